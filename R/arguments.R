@@ -102,3 +102,35 @@ check_quantiles <- function(x) {
   }
   x
 }
+
+#' `NULL` takes a seed from R's generator
+#' @noRd
+resolve_seed <- function(seed) {
+  if (is.null(seed)) {
+    return(sample.int(.Machine$integer.max, 1))
+  }
+  check_count(seed, min = -.Machine$integer.max)
+}
+
+#' `NULL` takes the option `epipal.threads`, else all the cores
+#' @noRd
+resolve_threads <- function(threads) {
+  threads <- threads %||% getOption("epipal.threads")
+  if (!is.null(threads)) {
+    return(check_count(threads, max = 1024))
+  }
+  checking <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  as.integer(min(defaultNumThreads(), if (checking) 2))
+}
+
+is_plain_number <- function(x) {
+  !is_traced(x) && (is.numeric(x) || is.logical(x))
+}
+
+is_reordering <- function(labels, of) {
+  length(labels) > 0 && length(labels) == length(of) && setequal(labels, of)
+}
+
+is_traced <- function(x) {
+  inherits(x, "epipal_traced")
+}

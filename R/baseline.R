@@ -96,3 +96,43 @@ grid_positions <- function(times) {
   # A stationary series has forgotten its past long before the cap.
   cumsum(c(1, pmin(pmax(round(gaps / usual), 1), 1000)))
 }
+
+check_baseline <- function(x, arg = "x") {
+  check_format(x, "pal_baseline", arg, c(series_tests(), list(
+    method = function(method, x) is_one_of(method, c("arma", "negbin")),
+    order = function(order, x) identical(check_order(order, x$method), order),
+    loglik = is_one_number,
+    fits = function(fits, x) length(fits) == nrow(x$cells) && is_list_of(fits, is_series_fit, x)
+  )))
+}
+
+is_series_fit <- function(fit, x) {
+  seen <- length(fit[["residuals"]])
+  all(
+    is_number(fit[["loglik"]]), is.numeric(fit[["coefficients"]]), is.numeric(fit$residuals),
+    are_labels(names(fit$coefficients)), seen %in% colSums(!is.na(x$counts)),
+    has_shape(fit[["quantiles"]], seen, length(baseline_probabilities))
+  )
+}
+
+#' The `times`, `cells` and `counts` (times by cells) of data, or those that a result used
+#' @noRd
+count_series <- function(x) {
+  fields <- c("times", "cells", "counts")
+  if (inherits(x, "pal_baseline")) {
+    return(unclass(check_baseline(x))[fields])
+  }
+  if (inherits(x, c("pal_fit", "pal_mcmc", "pal_filter"))) {
+    return(result_problem(x)$schedule[fields])
+  }
+  data <- as_pal_data(x)
+  for (name in names(data$problems)[length(data$counts) == 0]) {
+    stop_count(name, data$problems[[name]])
+  }
+  strata <- data$strata %||% NA_character_
+  cells <- data.frame(
+    stream = rep(names(data$counts), each = length(strata)),
+    stratum = rep(strata, length(data$counts))
+  )
+  list(times = data$times, cells = cells, counts = do.call(cbind, unname(data$counts)))
+}

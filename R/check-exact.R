@@ -28,8 +28,8 @@ compare_exact <- function(x, problem, approximate, covariance, work) {
 }
 
 approximation_name <- function(x) {
-  likelihood <- likelihood_name(x)
-  if (is_comparator(likelihood)) toupper(likelihood) else "PAL"
+  likelihood <- likelihood_of(x)
+  if (likelihood$name %in% c("ode", "lna")) toupper(likelihood$name) else "PAL"
 }
 
 #' Replicates at `params`, with more particles until they agree or `search` runs would cost too much
@@ -49,18 +49,6 @@ settle_exact <- function(run_with, affordable, params, search) {
 
 hopeless <- function(here, particles) {
   particles > 1e5 || is.finite(here$sd) && here$sd > 20
-}
-
-#' A function that runs the filter once at its parameters; invalid ones give -Inf
-#' @noRd
-filter_runner <- function(engine, particles, threads) {
-  options <- filter_options(engine, particles, threads)
-  function(params) {
-    tryCatch(
-      run_particle_filter(engine, c(params), resolve_seed(NULL), options)$loglik,
-      epipal_invalid_value = function(error) -Inf
-    )
-  }
 }
 
 #' The log of the mean of several runs' likelihoods, its standard error, and the runs' spread

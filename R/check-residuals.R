@@ -8,21 +8,25 @@ residual_level <- 0.005
 #' @noRd
 calibrate_residuals <- function(problem, params, work) {
   counts <- problem$schedule$counts
-  actual <- one_step_residuals(problem, params, work)
-  n <- max(10, min(100, work$budget %/% (2 * actual$cost)))
+  engine <- if (has_poisson_predictions(problem$model)) {
+    new_engine(problem, "pal", "predictions")
+  } else {
+    new_engine(problem, "palsmc", "predictions", blocks = work$blocks)
+  }
+  actual <- one_step_residuals(engine, params, work)
+  n <- max(10, min(100, work$budget %/% (2 * filter_cost(engine, 2 * residual_particles))))
   # If nearly all die out, the tests show it.
   datasets <- suppressWarnings(
     simulate_counts(problem, params, n, resolve_seed(NULL), work$threads), "epipal_fit"
   )
-  observed <- residual_statistics(actual$values)
+  observed <- residual_statistics(actual)
   bar <- new_progress("Filtering simulated data", n)
   simulated <- vapply(datasets, function(counts) {
     advance_progress(bar)
-    problem$schedule$counts <- counts
-    residual_statistics(one_step_residuals(problem, params, work)$values)
+    residual_statistics(one_step_residuals(with_counts(engine, counts), params, work))
   }, observed)
   residuals <- observed_table(problem$schedule)
-  residuals$residual <- actual$values[!is.na(counts)]
+  residuals$residual <- actual[!is.na(counts)]
   tests <- rbind(
     simulation_test(observed[[1]], simulated[1, ], log, exp, sides = 1),
     simulation_test(observed[[2]], simulated[2, ], atanh, tanh, sides = 2)
@@ -32,23 +36,20 @@ calibrate_residuals <- function(problem, params, work) {
   )
 }
 
-#' Randomised quantile residuals as a matrix of `values` like the counts, and the `cost` of them
+#' Randomised quantile residuals as a matrix like the counts
 #' @noRd
-one_step_residuals <- function(problem, params, work) {
-  if (has_poisson_predictions(problem$model)) {
-    engine <- new_engine(problem, "pal", "predictions")
+one_step_residuals <- function(engine, params, work) {
+  if (engine$method == "pal") {
     values <- stop_on_fault(core_filter(engine$handle, params), engine)
     predicted <- list(mean = values[, engine$means, drop = FALSE])
   } else {
-    engine <- new_engine(problem, "palsmc", "predictions", blocks = work$blocks)
     options <- filter_options(engine, residual_particles, work$threads)
     run <- run_particle_filter(engine, params, resolve_seed(NULL), options)
     predicted <- c(run[c("below", "equal")], particles = residual_particles)
   }
-  predicted$counts <- problem$schedule$counts
+  predicted$counts <- engine$schedule$counts
   values <- quantile_residuals(predicted, stats::runif(length(predicted$counts)))
-  values[!is.finite(values)] <- NA
-  list(values = values, cost = filter_cost(engine, 2 * residual_particles))
+  replace(values, !is.finite(values), NA)
 }
 
 #' The mean square, and the correlation about zero of each residual with its series' previous one

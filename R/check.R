@@ -68,7 +68,7 @@ run_checks <- function(x, problem, work) {
     stop_epipal("The data have probability zero at these parameters, so there is no fit to check.")
   }
   covariance <- tryCatch(parameter_covariance(x), epipal_error = function(error) NULL)
-  exact <- if (!uses_exact_likelihood(x)) compare_exact(x, problem, loglik, covariance, work)
+  exact <- if (!likelihood_of(x)$exact) compare_exact(x, problem, loglik, covariance, work)
   calibration <- calibrate_residuals(problem, x$params, work)
   baselines <- score_baselines(x, problem, loglik)
   findings <- list(
@@ -93,6 +93,16 @@ new_finding <- function(status, finding, advice = "") {
   data.frame(status = status, finding = paste(finding, collapse = " "), advice = advice)
 }
 
-uses_exact_likelihood <- function(x) {
-  likelihood_name(x) %in% c("exact", "bootstrap", "guided")
+check_checks <- function(x, arg = "x") {
+  check_format(x, "pal_check", arg, list(
+    passed = is_flag,
+    findings = function(findings, x) {
+      is_table(findings, text = c("check", "status", "finding", "advice")) &&
+        all(findings$status %in% c("pass", "fail", "unknown"))
+    },
+    residuals = function(residuals, x) is.null(residuals) || is_series(residuals, "residual"),
+    tests = function(tests, x) is.null(tests) || is_table(tests, "test", "observed"),
+    simulated = function(values, x) is.null(values) || has_shape(values, nrow(values), 2),
+    baselines = function(table, x) "baselines" %in% names(x) && (is.null(table) || is_table(table))
+  ))
 }

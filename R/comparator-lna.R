@@ -1,57 +1,50 @@
 # The restarting linear noise approximation of Fearnhead, Giagos and Sherlock (2014). The mean and
 # covariance follow their equations from one row to the next, and start again from a Kalman update.
 
-# `jumps` is each event's mean effect on each variable. An event is reported or not at random, which
-# adds its reports' own variance; binomial cells that share an event cannot both report it.
-lna_code <- quote({
-  flux_slope <- members * rate_slope + rate * origin_slope
-  if (tallied) {
-    reported <- tally %*% (report * picked)
-    jumps <- change + reported
-    drift <- jumps %*% flux_slope + tally %*% (flux[source] * report_slope)
-    split <- reported * binomial
-    noise <- tcrossprod(jumps * flux[by_column], jumps) - tcrossprod(split * flux[by_column], split)
-    noise[diagonal] <- noise[diagonal] + reported %*% flux
-  } else {
-    jumps <- change
-    drift <- jumps %*% flux_slope
-    noise <- tcrossprod(jumps * flux[by_column], jumps)
-  }
-  # A power or a root has no finite slope at zero.
-  if (!is.finite(sum(drift))) drift[!is.finite(drift)] <- 0
-  spread <- drift %*% `dim<-`(y[state_rows], state_dims)
-  list(c(jumps %*% flux, spread + spread[transposed] + noise))
-})
-
 #' Like `ode_filter()`, with the filtered means as `states`, and log densities
 #' @noRd
 lna_filter <- function(system, tolerance) {
+  check_node_size(20 * system$size^2)
+  derivative <- lna_derivative(system)
+  reporting <- Map(reporting_function, stream_types, list(system), stream_types == "prevalence")
+  function(params) run_lna(system, derivative, reporting, params, tolerance)
+}
+
+#' The right-hand side, for the mean and then the covariance
+#' @noRd
+lna_derivative <- function(system) {
   size <- system$size
-  check_node_size(20 * size^2)
   states <- seq_len(system$states)
-  terms <- report_terms(system, "incidence")
+  dynamics <- system_dynamics(system, slopes = TRUE)
+  source <- dynamics$terms$source
+  origin_slope <- t(incidence_matrix(system$fluxes$from, system$states))
+  picked <- t(incidence_matrix(source, nrow(system$fluxes)))
+  thins <- c(0 * states, system$thins[system$incidence])
   cells <- matrix(seq_len(size^2), size)
-  context <- c(dynamics_context(system, terms), list(
-    origin_slope = t(incidence_matrix(system$fluxes$from, system$states)),
-    picked = t(incidence_matrix(terms$source, nrow(system$fluxes))), tallied = nrow(terms) > 0,
-    binomial = c(0 * states, system$dist[system$incidence] == "binomial"),
-    by_column = rep(seq_len(nrow(system$fluxes)), each = size), diagonal = diag(cells),
-    transposed = c(t(cells)), state_rows = size + c(cells[states, ]),
-    state_dims = c(system$states, size)
-  ))
-  derivative <- graph_function(
-    system$problem$model, list(rate = system$fluxes, report = terms),
-    call("{", flux_code, lna_code),
-    by = states, frozen = system$holds, context = context
-  )
-  reporting <- list(
-    incidence = reporting_function(system, "incidence"),
-    prevalence = reporting_function(system, "prevalence", by = states)
-  )
-  function(params) {
-    run_lna(
-      system, derivative(params), lapply(reporting, function(make) make(params)), params, tolerance
-    )
+  diagonal <- diag(cells)
+  transposed <- c(t(cells))
+  state_rows <- size + c(cells[states, ])
+  function(t, y, inputs) {
+    now <- dynamics$at(t, y, inputs)
+    by_column <- rep(now$flux, each = size)
+    # Each event's mean effect on each variable.
+    jumps <- dynamics$change
+    drift <- noise <- 0
+    if (length(source) > 0) {
+      # An event is reported or not at random, which adds its reports' own variance. Binomial cells
+      # that share an event cannot both report it.
+      reported <- dynamics$tally %*% (now$report * picked)
+      jumps <- jumps + reported
+      drift <- dynamics$tally %*% (now$flux[source] * now$report_slope)
+      noise <- -tcrossprod(reported * thins * by_column, reported * thins)
+      noise[diagonal] <- noise[diagonal] + reported %*% now$flux
+    }
+    drift <- drift + jumps %*% (now$members * now$rate_slope + now$rate * origin_slope)
+    noise <- noise + tcrossprod(jumps * by_column, jumps)
+    # A logarithm has no finite slope at zero.
+    if (!is.finite(sum(drift))) drift[!is.finite(drift)] <- 0
+    spread <- drift %*% `dim<-`(y[state_rows], c(system$states, size))
+    list(c(jumps %*% now$flux, spread + spread[transposed] + noise))
   }
 }
 
@@ -63,21 +56,21 @@ run_lna <- function(system, derivative, reporting, params, tolerance) {
     states = matrix(NA_real_, length(schedule$steps), system$states),
     means = blank, variances = blank, log_probabilities = blank
   )
-  held <- system$held(params)
   belief <- initial_belief(system, params)
   step <- 0
   for (row in seq_along(schedule$steps)) {
-    frozen <- held(schedule$step_times[[step + 1]], belief$mean, step_inputs(system, step))
+    frozen <- held_values(system, step, belief$mean, params)
     for (stop in system$stops[system$stops > step & system$stops <= schedule$steps[[row]]]) {
       belief <- open_tallies(system, belief, step)
       y <- c(belief$mean, belief$cov)
-      y <- solve_system(system, derivative, y, c(step, stop), frozen, tolerance)[2, ]
+      y <- solve_system(system, derivative, y, c(step, stop), params, frozen, tolerance)[2, ]
       belief <- list(
         mean = y[seq_len(system$size)], cov = matrix(y[-seq_len(system$size)], system$size)
       )
       step <- stop
     }
-    joint <- with_counts(system, belief, row_reporting(system, reporting, row, belief$mean, frozen))
+    reports <- row_reporting(system, reporting, row, belief$mean, params, frozen)
+    joint <- joint_with_counts(system, belief, reports)
     result$means[row, ] <- joint$mean[-seq_len(system$size)]
     result$variances[row, ] <- diag(joint$cov)[-seq_len(system$size)]
     belief <- condition_on_counts(joint, schedule$counts[row, ], system$size)
@@ -87,23 +80,23 @@ run_lna <- function(system, derivative, reporting, params, tolerance) {
     result$log_probabilities[row, ] <- belief$log_densities
   }
   result$means[, system$incidence][is.na(schedule$opens[, system$incidence])] <- NA
-  result
+  c(result, law = normal_law(result$means, pmax(result$variances, 0)))
 }
 
-#' As `ode_predictions()`
-#' @noRd
-lna_predictions <- function(result, counts) {
-  sd <- sqrt(pmax(result$variances, 0))
-  law <- function(f, x) array(f(x, result$means, sd), dim(counts))
-  list(
-    sd = sd, quantile = function(p) law(stats::qnorm, p),
-    below = law(stats::pnorm, counts), equal = 0 * counts
-  )
+normal_law <- function(means, variances) {
+  function(what, x = 0) {
+    array(dim = dim(means), switch(what,
+      variance = variances,
+      cdf = stats::pnorm(x, means, sqrt(variances)),
+      quantile = stats::qnorm(x, means, sqrt(variances)),
+      log_density = 0 * x - Inf # Of one value, under a continuous law.
+    ))
+  }
 }
 
 initial_belief <- function(system, params) {
   model <- system$problem$model
-  means <- initial_means(system, params)
+  means <- system$initial(params)
   states <- seq_along(means)
   cov <- matrix(0, system$size, system$size)
   if (model$initial_draw != "fixed") {
@@ -131,7 +124,7 @@ open_tallies <- function(system, belief, step) {
 
 #' The joint normal distribution of the variables and one row's counts
 #' @noRd
-with_counts <- function(system, belief, reporting) {
+joint_with_counts <- function(system, belief, reporting) {
   cells <- length(system$dist)
   states <- seq_len(system$states)
   prevalence <- system$prevalence
@@ -145,11 +138,12 @@ with_counts <- function(system, belief, reporting) {
     view[prevalence, states] <- reporting$slope
     signal[prevalence] <- reporting$shares %*% people
     variance[prevalence] <- variance[prevalence] + signal[prevalence]
-    split <- reporting$shares * (system$dist[prevalence] == "binomial")
+    split <- reporting$shares * system$thins[prevalence]
     noise[prevalence, prevalence] <- -split %*% (people * t(split))
   }
   mean <- signal + reporting$background
-  noise <- noise + diag(variance + mean^2 / reporting$size, cells)
+  beyond_poisson <- observation_law(system$dist, "variance", t(mean), t(reporting$size)) - mean
+  noise <- noise + diag(variance + c(beyond_poisson), cells)
   cross <- view %*% belief$cov
   list(
     mean = c(belief$mean, mean),

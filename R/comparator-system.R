@@ -1,34 +1,6 @@
 # What the ODE and the linear noise approximation share: a model as a system in continuous time. Its
 # variables are the compartments, then the reports so far in each incidence cell.
 
-comparator_titles <- c(ode = "the ODE", lna = "the linear noise approximation")
-
-is_comparator <- function(method) {
-  is_one_of(method, names(comparator_titles))
-}
-
-check_rates_only <- function(model, method) {
-  refuse <- function(what, hint) {
-    stop_epipal(
-      c(paste0("Method {.val {method}} cannot take ", what, "."), i = hint),
-      class = "epipal_not_continuous"
-    )
-  }
-  chances <- unique(model$flows$name[model$flows$kind == "prob"])
-  if (length(chances) > 0) {
-    refuse(
-      "{.code {chances}}, {?which has/which have} a probability for each step",
-      "It runs in continuous time. Give each flow of a {.fn pal_model} a {.arg rate}."
-    )
-  }
-  if (length(model$latents) > 0) {
-    refuse(
-      "the {cli::qty(length(model$latents))}latent{?s} {.code {names(model$latents)}}",
-      "Use a parameter in place of each, or {.code dist = \"negbin\"} for over-dispersed reports."
-    )
-  }
-}
-
 new_system <- function(problem) {
   model <- problem$model
   graph <- model$graph
@@ -39,15 +11,15 @@ new_system <- function(problem) {
     incidence = which(types == "incidence"), prevalence = which(types == "prevalence"),
     dist = unname(vapply(model$streams, `[[`, "", "dist")[problem$schedule$cells$stream])
   )
-  system$fluxes$item <- system$fluxes$flow
   system$tallies <- system$states + seq_along(system$incidence)
   system$size <- system$states + length(system$incidence)
   timed <- graph_dependents(graph, graph$op == "time", stop_at = "hold")
   system$timed <- any(timed)
   # A test such as `t == 10` would hold for no time at all, so `t` then moves by whole steps.
   system$pulsed <- any(timed & graph$op == "eq")
-  system$held <- nodes_function(model, as.integer(unlist(graph$args[system$holds])))
-  system$initial <- nodes_function(model, model$initial)
+  system$thins <- vapply(observation_dists[system$dist], `[[`, NA, "thins", USE.NAMES = FALSE)
+  system$held <- system_function(system, node_elements(system$holds, graph$size[system$holds]))
+  system$initial <- initial_function(problem)
   c(system, system_timeline(system))
 }
 
@@ -89,105 +61,128 @@ report_terms <- function(system, type) {
   none <- data.frame(cell = 0, source = 0, node = 0, stratum = 0, item = 0)[0, ]
   terms <- do.call(rbind, c(list(none), unname(tables)))
   if (type == "incidence") {
-    terms$source <- match(terms$source, (system$fluxes$flow - 1) * strata + system$fluxes$stratum)
+    terms$source <- match(terms$source, (system$fluxes$item - 1) * strata + system$fluxes$stratum)
   }
   terms[!is.na(terms$source), ]
 }
 
-#' The variables that the code of both right-hand sides uses
+#' A `function(t, y, inputs)` like `point_function()`'s, with `inputs` from `step_inputs()`
 #' @noRd
-dynamics_context <- function(system, terms) {
+system_function <- function(system, elements, slopes = FALSE, frozen = integer()) {
+  evaluate <- point_function(system$problem$model, elements, slopes, frozen)
+  states <- seq_len(system$states)
+  function(t, y, inputs) {
+    # A solver may overshoot zero, where rates mean nothing.
+    point <- c(pmax.int(y[states], 0), inputs$time %||% t, inputs$covariates, inputs$frozen)
+    evaluate(inputs$params, point)
+  }
+}
+
+#' What both right-hand sides are made of
+#'
+#' @return The report `terms`; matrices of each flux's `change` to the variables, and of the `tally`
+#'   that each term adds to; and `at(t, y, inputs)`, which gives each flux's `rate`, `members` and
+#'   `flux`, each term's `report`, and with `slopes` the `rate_slope` and `report_slope`.
+#' @noRd
+system_dynamics <- function(system, slopes = FALSE) {
   fluxes <- system$fluxes
-  births <- is.na(fluxes$from)
+  terms <- report_terms(system, "incidence")
+  elements <- rbind(fluxes[c("node", "stratum")], terms[c("node", "stratum")])
+  evaluate <- system_function(system, elements, slopes, system$holds)
+  is_rate <- seq_len(nrow(elements)) <= nrow(fluxes)
+  origin <- fluxes$from
+  births <- is.na(origin)
+  at <- function(t, y, inputs) {
+    values <- evaluate(t, y, inputs)
+    rate <- values[is_rate, 1]
+    report <- values[!is_rate, 1]
+    if (!is.finite(sum(rate, report)) || min(rate, report, 1 - report, 0) < 0) {
+      stop_bad_value(rate, "flow", fluxes, system$problem, t)
+      stop_bad_value(report, "report", terms, system$problem, t, most = 1)
+    }
+    members <- pmax.int(y[origin], 0)
+    members[births] <- 1
+    list(
+      rate = rate, members = members, flux = rate * members, report = report,
+      rate_slope = if (slopes) values[is_rate, -1, drop = FALSE],
+      report_slope = if (slopes) values[!is_rate, -1, drop = FALSE]
+    )
+  }
   list(
-    problem = system$problem, fluxes = fluxes, terms = terms, source = terms$source,
-    origin = replace(fluxes$from, births, system$states + 1L),
-    change = incidence_matrix(fluxes$to, system$size) - incidence_matrix(fluxes$from, system$size),
-    tally = incidence_matrix(system$states + terms$cell, system$size)
+    at = at, terms = terms, tally = incidence_matrix(system$states + terms$cell, system$size),
+    change = incidence_matrix(fluxes$to, system$size) - incidence_matrix(origin, system$size)
   )
 }
 
-flux_code <- quote({
-  if (!is.finite(sum(rate, report)) || min(rate, report, 1 - report, 0) < 0) {
-    stop_bad_value(rate, "flow", fluxes, problem, t)
-    stop_bad_value(report, "report", terms, problem, t, most = 1)
-  }
-  members <- c(x, 1)[origin]
-  flux <- rate * members
-})
-
 #' A function for the cells of one type. It gives their `background` and `size`, and for prevalence
-#' the matrix `shares` of each compartment that each reports, and with `by` the signal's `slope`.
+#' the matrix `shares` of each compartment that each reports, and with `slopes` the signal's `slope`.
 #' @noRd
-reporting_function <- function(system, type, by = NULL) {
-  model <- system$problem$model
-  cells <- system$problem$schedule$cells[system[[type]], ]
+reporting_function <- function(type, system, slopes = FALSE) {
+  problem <- system$problem
+  cells <- problem$schedule$cells[system[[type]], ]
   sites <- data.frame(
-    item = match(cells$stream, names(model$streams)), stratum = match(cells$stratum, model$strata)
+    item = match(cells$stream, names(problem$model$streams)),
+    stratum = match(cells$stratum, problem$model$strata, nomatch = 1)
   )
-  extra <- function(field, rows) {
-    nodes <- vapply(model$streams, function(stream) as.integer(stream[[field]]), 1L)
-    data.frame(node = nodes[sites$item], stratum = pmax(sites$stratum, 1, na.rm = TRUE))[rows, ]
+  of_cells <- function(field) {
+    nodes <- vapply(problem$model$streams, function(stream) as.integer(stream[[field]]), 1L)
+    data.frame(node = nodes[sites$item], stratum = sites$stratum)
   }
-  mixed <- system$dist[system[[type]]] == "negbin"
+  sized <- !is.na(of_cells("size")$node)
   terms <- report_terms(system, type)
   terms <- terms[rep(type == "prevalence", nrow(terms)), ]
-  context <- list(
-    problem = system$problem, sites = sites, mixed = mixed, terms = terms, source = terms$source,
-    tally = incidence_matrix(terms$cell, nrow(sites)), sloped = !is.null(by),
-    picked = t(incidence_matrix(terms$source, system$states)), unmixed = rep(Inf, nrow(sites))
-  )
-  result <- quote({
-    amounts <- c(report, 1 - report, background, size)
-    if (!all(is.finite(amounts) & amounts >= 0)) {
+  parts <- list(terms[c("node", "stratum")], of_cells("background"), of_cells("size")[sized, ])
+  part <- rep(1:3, vapply(parts, nrow, 1L))
+  evaluate <- system_function(system, do.call(rbind, parts), slopes, system$holds)
+  tally <- incidence_matrix(terms$cell, nrow(sites))
+  picked <- t(incidence_matrix(terms$source, system$states))
+  function(t, y, inputs) {
+    values <- evaluate(t, y, inputs)
+    report <- values[part == 1, 1]
+    if (!all(is.finite(values[, 1]) & values[, 1] >= 0, report <= 1)) {
       stop_bad_value(report, "report", terms, problem, t, most = 1)
-      stop_bad_value(background, "background", sites, problem, t)
-      stop_bad_value(size, "size", sites[mixed, ], problem, t)
+      stop_bad_value(values[part == 2, 1], "background", sites, problem, t)
+      stop_bad_value(values[part == 3, 1], "size", sites[sized, ], problem, t)
     }
     shares <- tally %*% (report * picked)
     list(
-      background = background, size = replace(unmixed, mixed, size), shares = shares,
-      slope = if (sloped) shares + tally %*% (x[source] * report_slope)
+      background = values[part == 2, 1], size = replace(NA * sized, sized, values[part == 3, 1]),
+      shares = shares, slope = if (slopes) {
+        shares + tally %*% (pmax.int(y[terms$source], 0) * values[part == 1, -1, drop = FALSE])
+      }
     )
-  })
-  outputs <- list(
-    report = terms, background = extra("background", seq_along(mixed)), size = extra("size", mixed)
-  )
-  graph_function(model, outputs, result, by, system$holds, context)
+  }
 }
 
-step_inputs <- function(system, step, frozen = NULL) {
-  schedule <- system$problem$schedule
+#' What the formulas take beside the state, after `step` steps. `frozen` are the holds' values.
+#' @noRd
+step_inputs <- function(system, step, params, frozen = NULL) {
+  forcing <- forcing_at(system$problem$schedule, step)
   list(
-    covariates = lapply(schedule$covariates, function(values) values[step + 1, ]),
-    time = if (system$pulsed) schedule$step_times[[step + 1]], frozen = frozen
+    params = params, time = if (system$pulsed) forcing[[1]], covariates = forcing[-1],
+    frozen = frozen
   )
 }
 
-initial_means <- function(system, params) {
-  problem <- system$problem
-  strata <- n_strata(problem$model)
-  start <- problem$schedule$step_times[[1]]
-  means <- system$initial(params)(start, numeric(system$states), step_inputs(system, 0))
-  means <- unlist(lapply(means, rep_len, strata))
-  sites <- list(
-    item = (seq_along(means) - 1) %/% strata + 1, stratum = rep_len(seq_len(strata), length(means))
-  )
-  stop_bad_value(means, "initial", sites, problem, start)
-  means
+#' The values of the holds, when an interval begins at `y` after `step` steps
+#' @noRd
+held_values <- function(system, step, y, params) {
+  time <- system$problem$schedule$step_times[[step + 1]]
+  c(system$held(time, y, step_inputs(system, step, params)))
 }
 
 #' What each cell's reporting is at a row. As in the core, incidence takes the last step's values.
 #' @noRd
-row_reporting <- function(system, functions, row, y, frozen) {
+row_reporting <- function(system, functions, row, y, params, frozen) {
   schedule <- system$problem$schedule
   step <- schedule$steps[[row]]
   found <- list(background = numeric(length(system$dist)), size = numeric(length(system$dist)))
-  for (type in c("incidence", "prevalence")) {
+  for (type in stream_types) {
     cells <- system[[type]]
     if (length(cells) == 0) next
     at <- if (type == "incidence") max(step - 1, 0) else step
-    values <- functions[[type]](schedule$step_times[[at + 1]], y, step_inputs(system, at, frozen))
+    inputs <- step_inputs(system, at, params, frozen)
+    values <- functions[[type]](schedule$step_times[[at + 1]], y, inputs)
     found$background[cells] <- values$background
     found$size[cells] <- values$size
     if (type == "prevalence") found[c("shares", "slope")] <- values[c("shares", "slope")]
@@ -197,13 +192,13 @@ row_reporting <- function(system, functions, row, y, frozen) {
 
 #' The solution at `steps`, with a row for each; the first is where `y` is
 #' @noRd
-solve_system <- function(system, derivative, y, steps, frozen, tolerance) {
+solve_system <- function(system, derivative, y, steps, params, frozen, tolerance) {
   times <- system$problem$schedule$step_times[steps + 1]
   end <- times[[length(times)]]
   # Switching to a stiff method needs a dense Jacobian, which a large covariance cannot afford.
   solver <- if (length(y) <= 1000) deSolve::lsoda else function(...) deSolve::lsode(..., mf = 10)
   path <- solver(
-    y, times, derivative, step_inputs(system, steps[[1]], frozen),
+    y, times, derivative, step_inputs(system, steps[[1]], params, frozen),
     rtol = tolerance, atol = tolerance, tcrit = end, ynames = FALSE,
     hmax = if (system$timed) system$problem$model$dt else 0,
     maxsteps = 5000 + 100 * max(diff(steps))
@@ -223,3 +218,12 @@ stop_unsolved <- function(reason) {
     class = "epipal_invalid_value"
   )
 }
+
+#' A matrix of `rows` rows, whose column `k` has a 1 in row `at[k]`, unless that is `NA`
+#' @noRd
+incidence_matrix <- function(at, rows) {
+  check_node_size(as.numeric(rows) * length(at))
+  replace(matrix(0, rows, length(at)), stats::na.omit(cbind(at, seq_along(at))), 1)
+}
+
+stream_types <- c(incidence = "incidence", prevalence = "prevalence")

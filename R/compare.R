@@ -97,9 +97,9 @@ comparison_table <- function(results, labels) {
 
 method_title <- function(x) {
   if (inherits(x, "pal_fit")) {
-    return(sub("^the ", "", fit_methods()[[x$method]]$title))
+    return(sub("^the ", "", likelihood_of(x)$title))
   }
-  if (inherits(x, "pal_baseline")) baseline_title(x) else filter_titles[[x$method]]
+  if (inherits(x, "pal_baseline")) baseline_title(x) else likelihood_of(x)$filter
 }
 
 check_same_counts <- function(results, labels) {

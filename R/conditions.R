@@ -4,7 +4,23 @@
 #' (`"{.val {label}}"`), never by pasting, so that its braces stay text.
 #' @noRd
 stop_epipal <- function(message, class = NULL, ..., .envir = parent.frame()) {
-  cli::cli_abort(message, class = c(class, "epipal_error"), ..., call = NULL, .envir = .envir)
+  class <- c(class, "epipal_error")
+  cli::cli_abort(message, class = class, ..., call = user_frame(), .envir = .envir)
+}
+
+#' The frame of the function that the user called: the outermost of ours among the callers
+#'
+#' Callers, and not the stack, so that in `pal_fit(pal_model(...))` each answers for its own errors.
+#' @noRd
+user_frame <- function() {
+  callers <- sys.parents()
+  frame <- outermost <- sys.nframe()
+  # A frame whose caller is gone, as under `do.call(envir = )`, counts as its own caller.
+  while (callers[[frame]] > 0 && callers[[frame]] < frame) {
+    frame <- callers[[frame]]
+    if (identical(environment(sys.function(frame)), topenv())) outermost <- frame
+  }
+  sys.frame(outermost)
 }
 
 warn_epipal <- function(message, class = NULL, ..., .envir = parent.frame()) {

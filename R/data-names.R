@@ -45,3 +45,37 @@ strip_accents <- function(text) {
 trim_space <- function(text) {
   trimws(enc2utf8(text), whitespace = "[\\h\\v]")
 }
+
+#' Where each of a model's strata lies among the `labels` of the data or covariates
+#' @noRd
+match_strata <- function(strata, labels, what) {
+  if (is.null(strata)) {
+    if (length(labels) > 1) {
+      stop_epipal(c(
+        "The {what} have strata {.val {labels}}, but the model has none.",
+        i = "Give the model {.arg strata}, or keep one row for each time."
+      ))
+    }
+    return(1L)
+  }
+  found <- match_names(strata, labels)
+  unknown <- labels[setdiff(seq_along(labels), found)]
+  absent <- strata[is.na(found)]
+  sides <- c(x = "The model's strata: {.val {strata}}. Those of the {what}: {.val {labels}}.")
+  if (length(unknown) > 0) {
+    stop_epipal(c(
+      "The {what} have {cli::qty(unknown)}{?a stratum/strata} unknown to the model:
+       {.val {unknown}}.",
+      sides,
+      suggest_nearest(unknown, if (length(absent) > 0) absent else strata)
+    ))
+  }
+  if (length(absent) > 0) {
+    stop_epipal(c(
+      "The {what} have no rows for {cli::qty(absent)}{?stratum/strata} {.val {absent}}.",
+      sides,
+      i = if (what == "data") "Add a row with an {.code NA} count for one that was not observed."
+    ))
+  }
+  found
+}

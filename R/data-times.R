@@ -2,10 +2,6 @@
 
 time_names <- c("time", "date", "day", "week")
 
-is_dated <- function(times) {
-  inherits(times, c("Date", "POSIXct"))
-}
-
 #' The position of the column that argument `arg` names, or else of the first of `defaults`
 #' @noRd
 find_column <- function(columns, name, defaults, arg) {
@@ -210,4 +206,10 @@ follows_wall_clock <- function(times) {
 
 format_time <- function(time) {
   if (is_dated(time)) format(time) else format(time, digits = 12, scientific = FALSE, trim = TRUE)
+}
+
+# The smallest wins a tie.
+commonest <- function(x) {
+  times_seen <- tabulate(match(x, x))
+  min(x[which(times_seen == max(times_seen))])
 }

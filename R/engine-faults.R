@@ -112,3 +112,22 @@ warn_first_impossible <- function(engine, values) {
     warn_impossible(engine, row, which(impossible[row, ])[[1]])
   }
 }
+
+#' Signal the first of `values` that is negative, above `most` or not a number, as the core would
+#'
+#' @param sites Their `item` and `stratum`.
+#' @noRd
+stop_bad_value <- function(values, quantity, sites, problem, time, most = Inf) {
+  k <- which(!is.finite(values) | values < -1e-12 | values > most + 1e-12)[1]
+  if (is.na(k)) {
+    return(invisible())
+  }
+  excess <- isTRUE(is.finite(values[[k]]) && values[[k]] > most)
+  fault <- list(
+    quantity = if (excess) c(flow = "staying", report = "unreported")[[quantity]] else quantity,
+    item = sites$item[[k]], stratum = sites$stratum[[k]],
+    value = if (excess) 1 - values[[k]] else values[[k]],
+    step = max(findInterval(time, problem$schedule$step_times) - 1, 0)
+  )
+  stop_on_fault(structure(fault, class = "epipal_fault"), problem)
+}

@@ -1,28 +1,17 @@
 # Writes a model's graph as C or Stan. Elementwise operations are written inline, for one element,
 # and vectors stay loops. A node gets a variable only if it is shared or needed whole.
 
-#' Which nodes are totals of two or more compartments, such as `N`
-#' @noRd
-population_nodes <- function(graph) {
-  summed <- as.numeric(graph$op == "state")
-  for (node in which(graph$op %in% c("add", "sum", "index"))) {
-    parts <- summed[graph$args[[node]]]
-    summed[[node]] <- if (all(parts > 0)) min(sum(parts), 2) else 0
-  }
-  summed == 2
-}
-
 #' The graph with the core's reading of `I / N` and `1 - exp(x)`, and no operation on a lone number
 #' that expects a vector
 #' @noRd
-export_graph <- function(graph) {
-  totals <- population_nodes(graph)
+export_graph <- function(model) {
+  graph <- model$graph
+  graph$op[core_population_divisions(model)] <- "ratio"
   for (node in which(lengths(graph$args) > 0)) {
     args <- graph$args[[node]]
     scalar <- any(graph$size[args] == 1)
     op <- graph$op[[node]]
     graph$op[[node]] <- switch(op,
-      div = if (totals[[args[[2]]]]) "ratio",
       matmul = if (scalar) "mul",
       sum = ,
       min = ,
@@ -36,17 +25,6 @@ export_graph <- function(graph) {
   }
   graph
 }
-
-#' Which nodes depend on a node that is marked in `found`
-#' @noRd
-graph_dependents <- function(graph, found, stop_at = character()) {
-  for (node in which(lengths(graph$args) > 0 & !found & !graph$op %in% stop_at)) {
-    found[[node]] <- any(found[graph$args[[node]]])
-  }
-  found
-}
-
-changing_leaves <- c("state", "time", "covariate", "latent", "previous", "hold")
 
 #' Emit what `nodes` need, at the present state. `term()` then writes their elements.
 #'

@@ -8,7 +8,7 @@
 new_record <- function(stream, name, writer) {
   record <- c(stream, list(name = name, cells = stream_cells(writer, stream), slots = 1L))
   record$groups <- unique(stream$reports)
-  record$binomial <- stream$dist == "binomial"
+  record$binomial <- observation_dists[[stream$dist]]$thins
   record$noisy <- !is_zero_node(writer$graph, stream$background)
   if (stream$type == "prevalence") record else plan_tally(record, writer)
 }
@@ -239,11 +239,8 @@ count_law <- function(scope, record) {
   }
   signals <- sub("^ \\* ", "", sprintf("%s * (%s)", parts$chances, parts$members))
   mean <- paste(c(signals, if (record$noisy) extra("background")), collapse = " + ")
-  if (record$dist == "poisson") {
-    law("dpois", "rpois", mean)
-  } else {
-    law("dnbinom_mu", "rnbinom_mu", c(extra("size"), mean))
-  }
+  size <- if (!is.na(record$size)) extra("size")
+  observation_code(scope$writer, record$dist, count = "%s", mean = mean, size = size)
 }
 
 #' The law of stream `k` of several that take their counts in turn from the same people

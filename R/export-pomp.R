@@ -116,7 +116,7 @@ new_pomp_writer <- function(problem) {
     }
   )
   add_states(writer, names$state, writer$strata)
-  add_states(writer, names$latent, vapply(model$latents, latent_size, 1, model$strata))
+  add_states(writer, names$latent, latent_sizes(model))
   add_states(writer, names$hold, writer$graph$size[writer$holds])
   writer$records <- Map(new_record, model$streams, names$stream, list(writer))
   check_shared_sources(writer)

@@ -153,16 +153,11 @@ count_lines <- function(scope, stream) {
       checked_term(scope, stream$background, stream$name)
     }
   )
-  size <- if (stream$dist == "negbin") checked_term(scope, stream$size, stream$name)
-  density <- if (is.null(size)) "log_poisson" else "log_negbin"
-  replaced <- if (is.null(size)) {
-    "1"
-  } else {
-    sprintf("(%1$s + %2$s) / (%1$s + %3$s)", size, stream$count, expected)
-  }
+  size <- if (!is.na(stream$size)) checked_term(scope, stream$size, stream$name)
+  code <- observation_code(writer, stream$dist, count = stream$count, mean = expected, size = size)
   c(assignment(gain, "0"), braced(sprintf("if (%s >= 0)", stream$count), c(
     assignment(expected, paste(mean, collapse = " + ")),
-    sprintf("target += %s(%s);", density, toString(c(stream$count, expected, size))),
-    assignment(gain, sprintf("ratio(%s, %s) - %s", stream$count, expected, replaced))
+    sprintf("target += %s;", code$density),
+    assignment(gain, sprintf("ratio(%s, %s) - %s", stream$count, expected, code$factor))
   )))
 }

@@ -214,3 +214,12 @@ truncated_log_mass <- function(family, a, b, lower, upper) {
   tails <- cdf(c(lower, upper), a, b, lower.tail = cdf(lower, a, b) < 0.5, log.p = TRUE)
   max(tails) + log(-expm1(min(tails) - max(tails)))
 }
+
+check_stan <- function(x, arg = "x") {
+  check_format(x, "pal_stan", arg, list(
+    code = function(code, x) rlang::is_string(code),
+    data = function(data, x) is_named_list(data),
+    init = function(init, x) is_named_list(init),
+    parameters = function(table, x) is_table(table, c("name", "stan"), flags = "fixed")
+  ))
+}

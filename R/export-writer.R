@@ -9,7 +9,7 @@ new_writer <- function(model, dialect) {
     )
   }
   writer <- rlang::new_environment(list(
-    model = model, graph = export_graph(model$graph), dialect = dialect, strata = n_strata(model),
+    model = model, graph = export_graph(model), dialect = dialect, strata = n_strata(model),
     taken = rlang::new_environment(), declared = character(), lines = character(),
     preamble = character(), steady = list(), constants = list(), terms = 0
   ))
@@ -181,4 +181,14 @@ constant_vector <- function(writer, values, label = "constants") {
 #' @noRd
 mentioned <- function(names, lines) {
   names %in% unlist(strsplit(gsub("//.*|\"[^\"]*\"", "", lines), "[^A-Za-z0-9_]+"))
+}
+
+#' The dialect's templates for an observation distribution, filled in with the text in `...`
+#' @noRd
+observation_code <- function(writer, dist, ...) {
+  code <- observation_dists[[dist]][[tolower(writer$dialect$name)]] %||%
+    stop_export(writer$dialect, "{.val {dist}} counts", "Give the stream another {.arg dist}.")
+  texts <- c(...)
+  for (name in names(texts)) code[] <- gsub(sprintf("{%s}", name), texts[[name]], code, fixed = TRUE)
+  as.list(code)
 }

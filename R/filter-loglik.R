@@ -43,68 +43,13 @@
 pal_loglik <- function(model, data, params = NULL, gradient = FALSE, method = "auto") {
   gradient <- check_flag(gradient)
   problem <- new_problem(model, data)
-  if (is_comparator(check_loglik_method(method))) {
-    return(comparator_objective(problem, method)(resolve_params(model, params), gradient))
-  }
-  engine <- deterministic_engine(problem, method, gradient = gradient)
-  engine_loglik(engine, resolve_params(model, params), gradient)
+  likelihood <- open_likelihood(problem, choose_likelihood(problem, method, "value")$name, gradient)
+  likelihood$explain(resolve_params(model, params), gradient)
 }
 
 #' @rdname pal_loglik
 #' @export
 pal_objective <- function(model, data, method = "auto") {
   problem <- new_problem(model, data)
-  if (is_comparator(check_loglik_method(method))) {
-    return(comparator_objective(problem, method))
-  }
-  new_objective(deterministic_engine(problem, method, gradient = TRUE))
-}
-
-check_loglik_method <- function(method) {
-  check_choice(method, c("auto", "pal", "laplace", names(comparator_titles)))
-}
-
-new_objective <- function(engine) {
-  handle <- engine$handle
-  careful <- function(x, gradient) {
-    if (!core_is_current(handle)) {
-      engine <<- new_engine(engine, gradient = TRUE)
-      handle <<- engine$handle
-    }
-    engine_loglik(engine, objective_params(engine$model, x), check_flag(gradient))
-  }
-  # The call costs about as much as a small model's filter, so nothing else is done on the way.
-  function(x, gradient = FALSE) {
-    value <- .Call(`_epipal_core_quick_loglik`, handle, x, gradient) # nolint: object_usage.
-    if (is.null(value)) careful(x, gradient) else value
-  }
-}
-
-objective_params <- function(model, x) {
-  if (is.null(names(x))) {
-    if (!is.numeric(x) || length(x) != length(model$params)) {
-      stop_argument("x", sprintf("%d numbers, like `coef(model)`", length(model$params)), x)
-    }
-    x <- stats::setNames(as.vector(x), names(model$params))
-  }
-  resolve_params(model, x, "x")
-}
-
-#' A deterministic engine's log-likelihood, with the user's error for a fault and warning for -Inf
-#' @noRd
-engine_loglik <- function(engine, params, gradient = FALSE) {
-  value <- stop_on_fault(core_loglik(engine$handle, params, gradient), engine)
-  if (value == -Inf) {
-    detailed <- new_engine(engine, detail = "predictions")
-    warn_first_impossible(detailed, stop_on_fault(core_filter(detailed$handle, params), detailed))
-  } else if (anyNA(attr(value, "gradient"))) {
-    stop_epipal(
-      c(
-        "The gradient by {.code {names(params)[is.na(attr(value, 'gradient'))]}} is not a number.",
-        i = "A formula may have no derivative at these parameters. Try a point nearby."
-      ),
-      class = "epipal_invalid_value"
-    )
-  }
-  value
+  open_likelihood(problem, choose_likelihood(problem, method, "value")$name)$objective
 }

@@ -38,12 +38,6 @@
 #' @name pal_filter-methods
 NULL
 
-filter_titles <- c(
-  pal = "PAL filter", laplace = "Laplace filter", palsmc = "PALSMC",
-  bootstrap = "Exact bootstrap particle filter", guided = "Exact guided particle filter",
-  ode = "ODE solution", lna = "Linear noise filter"
-)
-
 #' @rdname pal_filter-methods
 #' @export
 logLik.pal_filter <- function(object, ...) {
@@ -61,7 +55,7 @@ print.pal_filter <- function(x, ...) {
   writeLines(c(
     sprintf(
       "<pal_filter> %s over %d counts at %d times",
-      filter_titles[[x$method]], sum(!is.na(x$counts)), length(x$times)
+      likelihood_of(x)$filter, sum(!is.na(x$counts)), length(x$times)
     ),
     paste("Log-likelihood:", format(round(x$loglik, 3), nsmall = 3, digits = 15)),
     if (!is.null(x$ess)) describe_particles(x)

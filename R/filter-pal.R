@@ -21,8 +21,16 @@
 #' plot(filtered)
 #' @export
 pal_filter <- function(model, data, params = NULL, method = "auto") {
-  engine <- deterministic_engine(new_problem(model, data), method, detail = "predictions")
-  params <- resolve_params(model, params)
+  problem <- new_problem(model, data)
+  likelihood <- choose_likelihood(problem, method, "value")
+  filter_deterministic(problem, likelihood, resolve_params(model, params))
+}
+
+filter_deterministic <- function(problem, likelihood, params) {
+  if (is.null(likelihood$engine)) {
+    return(filter_comparator(problem, likelihood$name, params))
+  }
+  engine <- new_engine(problem, likelihood$engine, "predictions")
   values <- stop_on_fault(core_filter(engine$handle, params), engine)
   warn_first_impossible(engine, values)
   conditional <- values[, engine$log_weights]
@@ -33,18 +41,24 @@ pal_filter <- function(model, data, params = NULL, method = "auto") {
   means <- values[, variables$position, drop = FALSE]
   means[lost, ] <- NA
   new_filter(
-    engine, engine$method, params,
+    engine, likelihood$name, params,
     loglik = sum(conditional, na.rm = TRUE), conditional = conditional,
     variables = variables, mean = means
   )
 }
 
-new_filter <- function(engine, method, params, variables, ...) {
-  schedule <- engine$schedule
-  fields <- list(
-    format_version = current_format, method = method, model = engine$model, data = engine$data,
-    params = params, times = schedule$times, cells = schedule$cells, counts = schedule$counts,
-    variables = variables[c("type", "name", "stratum")], ...
+filter_comparator <- function(problem, method, params) {
+  result <- comparator_filter(problem, method)(params)
+  counts <- problem$schedule$counts
+  layout <- list(means = ncol(result$states) + seq_len(ncol(counts)))
+  of_streams <- function(values) cbind(NA * result$states, values)
+  bands <- lapply(band_probabilities, function(p) of_streams(result$law("quantile", p)))
+  equal <- exp(result$law("log_density", counts))
+  new_filter(
+    problem, method, params, engine_variables(c(problem, layout)),
+    loglik = sum(result$log_probabilities), conditional = rowSums(result$log_probabilities),
+    mean = cbind(result$states, result$means), sd = of_streams(sqrt(result$law("variance"))),
+    quantiles = stats::setNames(bands, quantile_names(band_probabilities)),
+    below = pmax(result$law("cdf", counts) - equal, 0), equal = equal
   )
-  structure(fields, class = "pal_filter")
 }

@@ -90,7 +90,7 @@ filter_particles <- function(problem, method, params, particles, blocks, lookahe
   seed <- resolve_seed(seed)
   run <- run_particle_filter(engine, params, seed, options, quantiles, trajectories)
   if (run$loglik == -Inf) {
-    warn_collapse(engine, method, params, seed, options)
+    warn_collapse(engine, params, seed, options)
   }
 
   variables <- if (detail == "none") engine_variables_none() else engine_variables(engine)
@@ -105,10 +105,6 @@ filter_particles <- function(problem, method, params, particles, blocks, lookahe
     below = run$below, equal = run$equal, trajectories = lapply(run$paths, keep),
     settings = list(particles = particles, blocks = blocks, lookahead = lookahead, seed = seed)
   )
-}
-
-quantile_names <- function(probabilities) {
-  sprintf("q%s", as.character(signif(100 * probabilities, 10)))
 }
 
 engine_variables_none <- function() {
@@ -143,11 +139,23 @@ run_particle_filter <- function(engine, params, seed, options, quantiles = NULL,
 
 #' Run the filter again, recording enough to name the count that no particle could explain
 #' @noRd
-warn_collapse <- function(engine, method, params, seed, options) {
-  detailed <- new_engine(engine, method, "predictions", blocks = engine$blocks)
+warn_collapse <- function(engine, params, seed, options) {
+  detailed <- new_engine(engine, engine$method, "predictions", blocks = engine$blocks)
   options <- filter_options(detailed, options$particles, options$threads, options$lookahead)
   run <- run_particle_filter(detailed, params, seed, options)
   row <- which.min(apply(run$ess, 1, min))
   cell <- c(which.max(run$impossible[row, ]), 1)[[1]]
   warn_impossible(engine, row, cell, particles = TRUE)
+}
+
+#' A function that runs the filter once at its parameters; invalid ones give -Inf
+#' @noRd
+filter_runner <- function(engine, particles, threads) {
+  options <- filter_options(engine, particles, threads)
+  function(params) {
+    tryCatch(
+      run_particle_filter(engine, c(params), resolve_seed(NULL), options)$loglik,
+      epipal_invalid_value = function(error) -Inf
+    )
+  }
 }

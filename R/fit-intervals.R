@@ -98,9 +98,9 @@ fit_uncertainty <- function(fit, method, level, nsim, seed, chosen = names(fit$f
 }
 
 interval_method <- function(fit, method) {
-  method <- method %||% if (is.null(fit$vcov)) fit_methods()[[fit$method]]$intervals else "wald"
+  method <- method %||% if (is.null(fit$vcov)) likelihood_of(fit)$intervals else "wald"
   check_choice(method, c("sandwich", "bootstrap", "wald", "profile"))
-  if (method == "sandwich" && is.null(fit_methods()[[fit$method]]$likelihood)) {
+  if (method == "sandwich" && likelihood_of(fit)$particles) {
     stop_epipal(c(
       "{.code method = \"sandwich\"} needs a deterministic likelihood, not particles.",
       i = "Use {.val wald}, {.val profile} or {.val bootstrap}."
@@ -142,10 +142,10 @@ normal_intervals <- function(fit, chosen, se, level) {
 #' bound, as it does for a negative binomial size. The log scale then fits it better.
 #' @noRd
 shuns_lower_bound <- function(fit, chosen) {
-  if (fit$method == "smc" || length(chosen) == 0) {
+  if (likelihood_of(fit)$particles || length(chosen) == 0) {
     return(logical(length(chosen)))
   }
-  likelihood <- fit_likelihood(fit_problem(fit), fit$method)
+  likelihood <- open_likelihood(fit_problem(fit), fit$method)
   shares <- c(0.1, 0.99)
   vapply(chosen, function(name) {
     room <- fit$params[[name]] - fit$model$lower[[name]]

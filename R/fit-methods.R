@@ -69,7 +69,7 @@ fit_heading <- function(fit) {
   c(
     paste(
       cli::pluralize("<pal_fit> {length(fit$free)} parameter{?s} fitted to {fit$nobs} count{?s}"),
-      "by", fit_methods()[[fit$method]]$title
+      "by", likelihood_of(fit)$title
     ),
     sprintf(
       "Log-likelihood: %.3f%s; AIC: %.1f", fit$loglik, noise, 2 * (length(fit$free) - fit$loglik)
@@ -210,7 +210,7 @@ carried_arguments <- function(fit, model, method) {
   same_kind <- identical(names(model$latents), names(fit$model$latents))
   method <- method %||% if (same_kind) fit$method else "auto"
   kept <- c("seed", if (is_number(fit$settings$starts)) "starts")
-  if (identical(method, fit$method)) {
+  if (rlang::is_string(method) && likelihood_of(method)$name == likelihood_of(fit)$name) {
     kept <- c(kept, "particles", "blocks", "iterations")
   }
   c(fit$settings[intersect(kept, names(fit$settings))], list(

@@ -98,3 +98,38 @@ warn_concerns <- function(fit) {
   }
   fit
 }
+
+check_fit <- function(x, arg = "object") {
+  check_format(x, "pal_fit", arg, c(problem_tests(), list(
+    method = function(method, x) is_likelihood_name(method, "fit"),
+    free = function(free, x) {
+      !anyDuplicated(free) && !anyNA(free) && identical(free, free_params(x$model)[free])
+    },
+    loglik = is_one_number,
+    loglik_se = function(se, x) is.numeric(se) && length(se) == 1,
+    nobs = function(nobs, x) is_number(nobs) && nobs > 0,
+    status = is_status,
+    converged = function(converged, x) identical(converged, x$status$converged),
+    starts = function(starts, x) {
+      numbers <- c("start", "loglik", intersect("se", names(starts)))
+      is_search_table(starts, x, numbers = numbers, flags = c("converged", "moved"))
+    },
+    trace = function(trace, x) is_search_table(trace, x, numbers = c("start", "iteration", "loglik")),
+    settings = function(settings, x) {
+      has_seed(settings) && (!likelihood_of(x)$particles || are_particle_settings(settings, x))
+    },
+    vcov = function(vcov, x) is.null(vcov) || has_shape(vcov, length(x$free), length(x$free))
+  )))
+}
+
+is_search_table <- function(table, x, ...) {
+  is_table(table, ...) && has_shape(table[["params"]], nrow(table), length(x$free))
+}
+
+is_status <- function(status, x) {
+  identical(do.call(new_status, status), status) && all(
+    is_flag(status$converged), is_number(status$evaluations), is_number(status$rejected),
+    is.numeric(status$at_bound), !anyNA(status$at_bound),
+    c(rlang::names2(status$at_bound), status$unidentified) %in% names(x$free)
+  )
+}

@@ -171,7 +171,7 @@ print.pal_profile <- function(x, ...) {
     if (x$noisy) "Monte Carlo adjusted" else "likelihood-ratio"
   ))
   print_estimates(table)
-  if (x$method %in% c("pal", "laplace")) {
+  if (likelihood_of(x)$intervals == "sandwich") {
     writeLines("These trust the PAL's curvature, and may be far too narrow: see ?confint.pal_fit.")
   }
   invisible(x)

@@ -51,7 +51,7 @@ profile.pal_fit <- function(fitted, which = NULL, points = 14, values = NULL, le
     stop_epipal("There is no estimated parameter to profile.")
   }
   axes <- profile_axes(fitted, chosen)
-  noisy <- fitted$method == "smc"
+  noisy <- likelihood_of(fitted)$particles
   table <- if (is.null(values)) {
     explore_profile(fitted, axes, points, level, noisy, seed)
   } else {
@@ -158,13 +158,13 @@ profile_points <- function(fit, values, seed, known = NULL) {
   held <- lapply(seq_len(nrow(table)), function(k) {
     stats::setNames(table$value[[k]], table$parameter[[k]])
   })
-  results <- if (fit$method == "smc") {
+  results <- if (likelihood_of(fit)$particles) {
     map_pieces(held, noisy_profile_point, fit = fit, seed = seed, label = "profile point")
   } else {
     map_pieces(
       held, exact_profile_point,
       fit = fit[c("model", "params", "free", "status")], known = known,
-      likelihood = fit_likelihood(fit_problem(fit), fit$method),
+      likelihood = open_likelihood(fit_problem(fit), fit$method),
       seed = seed, label = "profile point"
     )
   }
@@ -205,4 +205,23 @@ warn_higher_point <- function(fit, table) {
       class = "epipal_fit"
     )
   }
+}
+
+check_profile <- function(x, arg = "x") {
+  check_format(x, "pal_profile", arg, list(
+    method = function(method, x) is_likelihood_name(method, "fit"),
+    noisy = is_flag,
+    level = function(level, x) is_number(check_number(level, 0, 1)),
+    loglik = function(loglik, x) is_number(loglik) && is.finite(loglik),
+    axes = function(axes, x) {
+      is_table(axes, "parameter", c("estimate", "se", "lower", "upper")) && all(
+        are_labels(axes$parameter), nrow(axes) > 0, is.finite(axes$estimate), !is.na(axes$se),
+        axes$lower <= axes$estimate, axes$estimate <= axes$upper
+      )
+    },
+    points = function(points, x) {
+      is_table(points, "parameter", c("value", "loglik", "se", "params")) &&
+        all(is.finite(points$value), points$parameter %in% x$axes$parameter)
+    }
+  ))
 }

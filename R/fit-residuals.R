@@ -75,10 +75,10 @@ fit_predictions <- function(fit, spread = TRUE) {
     return(predicted)
   }
   # Particles give the spreads that the deterministic filter lacks.
-  if (fit$method %in% c("pal", "laplace") && !has_poisson_predictions(fit$model)) {
+  if (is.null(filter[["below"]]) && !has_poisson_predictions(fit$model)) {
     filter <- result_filter(
       fit,
-      quantiles = band_probabilities, likelihood = "palsmc", particles = 2000
+      quantiles = band_probabilities, likelihood = likelihood_of("palsmc"), particles = 2000
     )
   }
   if (is.null(filter[["below"]])) {
@@ -93,7 +93,7 @@ fit_predictions <- function(fit, spread = TRUE) {
 }
 
 has_poisson_predictions <- function(model) {
-  length(model$latents) == 0 && !"negbin" %in% vapply(model$streams, `[[`, "", "dist")
+  length(model$latents) == 0 && all(stream_flags(model$streams, "is_poisson"))
 }
 
 quantile_residuals <- function(predicted, uniform) {

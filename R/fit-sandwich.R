@@ -3,6 +3,7 @@
 
 # A simulated outbreak counts as having taken off with this share of the data's total.
 take_off_share <- 0.1
+# So the simulations give up when fewer than one outbreak in 20 takes off.
 most_batches <- 20
 
 #' The sandwich covariance, or with `nsim = 0` Wald's, of a fit's free parameters
@@ -11,12 +12,17 @@ most_batches <- 20
 #' @noRd
 curvature_covariance <- function(fit, nsim = 0, seed = NULL) {
   labels <- rep(list(names(fit$free)), 2)
-  if (nsim == 0 && (!is.null(fit$vcov) || fit$method == "smc")) {
+  if (nsim == 0 && (!is.null(fit$vcov) || likelihood_of(fit)$particles)) {
     return(array(fit$vcov %||% NA_real_, lengths(labels), labels))
   }
+  covariance <- remembered(fit, list(nsim, if (nsim > 0) seed), measure_covariance(fit, nsim, seed))
+  structure(covariance, dimnames = labels)
+}
+
+measure_covariance <- function(fit, nsim, seed) {
   problem <- fit_problem(fit)
   frame <- score_frame(fit$model, fit$params, fit$free, fit$status$at_bound)
-  likelihood <- fit_likelihood(problem, fit$method)
+  likelihood <- open_likelihood(problem, fit$method)
   curvature <- frame_curvature(likelihood, frame)
   if (anyNA(curvature)) {
     likelihood$explain(fit$params)
@@ -26,11 +32,11 @@ curvature_covariance <- function(fit, nsim = 0, seed = NULL) {
   covariance <- bread$inverse
   if (nsim > 0) {
     counts <- simulate_counts(problem, fit$params, nsim, seed)
-    scores <- simulated_scores(problem, fit$method, frame, counts, seed)
+    scores <- simulated_scores(likelihood, frame, counts, seed)
     covariance <- covariance %*% stats::cov(scores) %*% covariance
   }
   covariance[bread$flat, ] <- covariance[, bread$flat] <- NA
-  structure((covariance + t(covariance)) / 2, dimnames = labels)
+  (covariance + t(covariance)) / 2
 }
 
 #' Where and how to take differences: each free parameter's `scale`, and its bounds
@@ -98,11 +104,11 @@ invert_at_bounds <- function(curvature, at_bound) {
 
 #' The gradient for each matrix of `counts`, in rows
 #' @noRd
-simulated_scores <- function(problem, method, frame, counts, seed) {
+simulated_scores <- function(likelihood, frame, counts, seed) {
   batches <- split(counts, (seq_along(counts) - 1) %/% 50)
   results <- map_pieces(
     unname(batches), batch_scores,
-    problem = problem, method = method, frame = frame, seed = seed, label = "simulation"
+    likelihood = likelihood, frame = frame, seed = seed, label = "simulation"
   )
   scores <- do.call(rbind, Filter(Negate(is_failed), results))
   usable <- is.finite(rowSums(scores))
@@ -110,12 +116,10 @@ simulated_scores <- function(problem, method, frame, counts, seed) {
   scores[usable, , drop = FALSE]
 }
 
-batch_scores <- function(batch, seed, problem, method, frame) {
-  make_likelihood <- fit_methods()[[method]]$likelihood
+batch_scores <- function(batch, seed, likelihood, frame) {
   x <- frame$params[frame$free]
   do.call(rbind, lapply(batch, function(counts) {
-    problem$schedule$counts <- counts
-    frame_score(make_likelihood(problem), frame)(x)
+    frame_score(likelihood$with_counts(counts), frame)(x)
   }))
 }
 
@@ -173,6 +177,7 @@ bootstrap_estimates <- function(fit, nsim, seed) {
   results <- map_pieces(
     simulate_counts(problem, fit$params, nsim, seed), refit_counts,
     problem = problem, fit = fit[c("method", "params", "free", "status", "settings")],
+    likelihood = if (!likelihood_of(fit)$particles) open_likelihood(problem, fit$method),
     seed = seed, label = "refit"
   )
   results <- Filter(Negate(is_failed), results)
@@ -181,9 +186,9 @@ bootstrap_estimates <- function(fit, nsim, seed) {
   do.call(rbind, lapply(results[converged], function(x) x$params[fit$free]))
 }
 
-refit_counts <- function(counts, seed, problem, fit) {
+refit_counts <- function(counts, seed, problem, fit, likelihood) {
   problem$schedule$counts <- counts
-  if (fit$method == "smc") {
+  if (is.null(likelihood)) {
     settings <- fit$settings
     refit <- fit_smc(
       problem, fit$params, fit$free,
@@ -194,6 +199,6 @@ refit_counts <- function(counts, seed, problem, fit) {
   }
   transform <- new_transform(problem$model, fit$params, fit$free)
   start <- list(params = fit$params, scatter = FALSE)
-  run <- run_start(start, seed, fit_likelihood(problem, fit$method), transform)
+  run <- run_start(start, seed, likelihood$with_counts(counts), transform)
   list(params = to_natural(transform, run$u), status = list(converged = run$converged))
 }

@@ -14,14 +14,6 @@ needs_polish <- function(state) {
   isTRUE(stats::mad(diff(stage_logliks(state)), 0) / sqrt(2) > polish_noise)
 }
 
-#' For each free parameter, its block if it is one of a value for each stratum, or else 0
-#' @noRd
-parameter_blocks <- function(engine, free) {
-  sizes <- engine$model$param_sizes
-  own <- rep(unname(sizes) == length(engine$blocks), sizes)
-  replace(0 * own, own, engine$blocks[sequence(sizes)[own]])[free]
-}
-
 #' A function that gives each block's log-likelihood at `u`: all -Inf at a rejected point
 #' @noRd
 new_block_scorer <- function(engine, transform, settings) {

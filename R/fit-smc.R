@@ -133,7 +133,7 @@ warm_start <- function(start, engine, transform, settings, seed) {
   if (max(logliks) == -Inf) {
     explain <- function(params) {
       run_particle_filter(engine, params, seed, options)
-      warn_collapse(engine, "palsmc", params, seed, options)
+      warn_collapse(engine, params, seed, options)
     }
     stop_no_start(list(explain = explain), to_natural(transform, u))
   }

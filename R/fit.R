@@ -39,9 +39,9 @@
 #'   flat vector like `coef(model)`.
 #' @param fixed Names of parameters to keep at their starting values, such as `"gamma"` or
 #'   `"beta[2]"`.
-#' @param method `"pal"` or `"laplace"`, as in [pal_loglik()], or `"smc"` for the likelihood of
-#'   [pal_smc()]. `"auto"` takes the first of these that suits the model. `"ode"` and `"lna"`
-#'   are the classical likelihoods of [pal_comparators].
+#' @param method `"pal"` or `"laplace"`, as in [pal_loglik()], or `"palsmc"` (also spelt `"smc"`)
+#'   for the likelihood of [pal_smc()]. `"auto"` takes the first of these that suits the model.
+#'   `"ode"` and `"lna"` are the classical likelihoods of [pal_comparators].
 #' @param starts The number of starts: the first is `params`, and the others are random points round
 #'   it. The default is 4, or 1 for `"smc"`. Or the starts themselves: a data frame or matrix with a
 #'   row for each and flat names for its columns, or a list of values like `params`.
@@ -77,8 +77,8 @@ pal_fit <- function(model, data, params = NULL, fixed = NULL, method = "auto", s
   if (all(is.na(problem$schedule$counts))) {
     stop_epipal("{.arg data} has no counts to fit: all are NA.")
   }
-  likelihood <- choose_likelihood(problem, method)
-  if (is.null(likelihood)) {
+  chosen <- choose_likelihood(problem, method, "fit")
+  if (chosen$particles) {
     fit <- fit_smc(
       problem, params, free, starts, particles, blocks, seed, threads, checkpoint,
       iterations %||% 900
@@ -87,9 +87,10 @@ pal_fit <- function(model, data, params = NULL, fixed = NULL, method = "auto", s
   }
   resolve_threads(threads)
   warn_no_particles(
-    likelihood$method, "smc",
+    chosen$name, "smc",
     particles = particles, blocks = blocks, iterations = iterations
   )
+  likelihood <- open_likelihood(problem, chosen$name)
   warn_concerns(fit_deterministic(problem, likelihood, params, free, starts, seed, checkpoint))
 }
 

@@ -73,3 +73,14 @@ attach_graph <- function(model, tracer) {
   model$latents <- lapply(model$latents, renumber_fields, latent_node_fields)
   model
 }
+
+#' Which nodes depend on a node that is marked in `found`
+#' @noRd
+graph_dependents <- function(graph, found, stop_at = character()) {
+  for (node in which(lengths(graph$args) > 0 & !found & !graph$op %in% stop_at)) {
+    found[[node]] <- any(found[graph$args[[node]]])
+  }
+  found
+}
+
+changing_leaves <- c("state", "time", "covariate", "latent", "previous", "hold")

@@ -56,7 +56,7 @@ check_filter_start <- function(x, target) {
       return(invisible())
     }
   }
-  stop_if_impossible(warn_collapse(engine, filter_of(x$likelihood), x$params, 1, options))
+  stop_if_impossible(warn_collapse(engine, x$params, 1, options))
 }
 
 #' Turn the warning of a count of probability zero into an error

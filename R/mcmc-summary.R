@@ -22,7 +22,7 @@ summary.pal_mcmc <- function(object, level = 0.95, sandwich = TRUE, ...) {
   check_has_draws(object, "object")
   object$diagnostics <- mcmc_diagnostics(object)
   estimates <- estimates_table(object, check_number(level, 0, 1))
-  width <- if (check_flag(sandwich) && object$likelihood %in% c("pal", "laplace")) {
+  width <- if (check_flag(sandwich) && likelihood_of(object)$intervals == "sandwich") {
     check_width(object)
   }
   structure(
@@ -61,7 +61,7 @@ describe_run <- function(x) {
   fixed <- setdiff(names(x$params), x$priors$name)
   c(
     sprintf(
-      "<pal_mcmc> %s on %s%s", mcmc_methods[[x$method]]$title, likelihood_titles[[x$likelihood]],
+      "<pal_mcmc> %s on %s%s", mcmc_methods[[x$method]]$title, likelihood_of(x)$title,
       if (is.null(x$settings$blocks)) "" else ", approximated in blocks"
     ),
     sprintf(
@@ -109,7 +109,8 @@ check_width <- function(x) {
   seed <- x$settings$seed
   scores <- tryCatch(
     simulated_scores(
-      problem, x$likelihood, frame, simulate_counts(problem, x$params, 200, seed), seed
+      open_likelihood(problem, x$likelihood), frame, simulate_counts(problem, x$params, 200, seed),
+      seed
     ),
     epipal_error = identity
   )

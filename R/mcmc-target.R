@@ -1,27 +1,11 @@
 # The posterior that a run samples, compiled in this process.
 
-# For each method, in the order of the core's enum: its likelihoods, and its default lengths.
-mcmc_methods <- local({
-  deterministic <- c("pal", "laplace")
-  stochastic <- c("exact", "bootstrap", "palsmc")
-  list(
-    nuts = list(title = "NUTS", likelihoods = deterministic, iterations = 1000, warmup = 500),
-    mh = list(
-      title = "Metropolis", likelihoods = c(deterministic, "ode", "lna"), iterations = 1e4,
-      warmup = 5000
-    ),
-    pmmh = list(title = "PMMH", likelihoods = stochastic, iterations = 1e4, warmup = 1000),
-    da = list(
-      title = "Delayed-acceptance PMMH", likelihoods = stochastic, iterations = 2500, warmup = 600
-    )
-  )
-})
-
-likelihood_titles <- c(
-  pal = "the PAL", laplace = "the Laplace likelihood", exact = "the exact likelihood",
-  bootstrap = "the exact likelihood (bootstrap filter)", palsmc = "the PALSMC likelihood",
-  comparator_titles,
-  "function" = "a likelihood given as a function"
+# For each method, in the order of the core's enum: its default lengths.
+mcmc_methods <- list(
+  nuts = list(title = "NUTS", iterations = 1000, warmup = 500),
+  mh = list(title = "Metropolis", iterations = 1e4, warmup = 5000),
+  pmmh = list(title = "PMMH", iterations = 1e4, warmup = 1000),
+  da = list(title = "Delayed-acceptance PMMH", iterations = 2500, warmup = 600)
 )
 
 uses_particles <- function(method) {
@@ -30,21 +14,19 @@ uses_particles <- function(method) {
 
 #' The name of the likelihood that the user's argument asks for
 #' @noRd
-resolve_likelihood <- function(likelihood, method, model) {
+resolve_likelihood <- function(likelihood, method, problem) {
   if (is.function(likelihood) && !uses_particles(method)) {
     return("function")
   }
-  choices <- mcmc_methods[[method]]$likelihoods
-  if (!is_one_of(likelihood, c("auto", choices))) {
+  choices <- likelihood_names(method)
+  if (!identical(likelihood, "auto") && !is_likelihood_name(likelihood, method)) {
     stop_epipal(c(
       "With method {.val {method}}, {.arg likelihood} must be {.or {.val {c('auto', choices)}}}.",
       x = "Found {describe_value(likelihood)}."
     ))
   }
-  if (likelihood != "auto") {
-    return(likelihood)
-  }
-  if (uses_particles(method)) "exact" else if (length(model$latents) > 0) "laplace" else "pal"
+  advice <- c(i = "Or use {.code method = \"da\"} or {.code \"pmmh\"}, which take any model.")
+  choose_likelihood(problem, likelihood, method, "likelihood", advice)$name
 }
 
 #' What the core needs to evaluate the posterior of the run `x`
@@ -58,37 +40,22 @@ mcmc_target <- function(x, loglik = NULL, problem = fit_problem(x)) {
     priors = prior_matrix(x$priors), params = x$params,
     deterministic = NULL, stochastic = NULL, loglik = NULL
   )
-  if (x$likelihood == "function") {
+  likelihood <- likelihood_of(x)
+  if (likelihood$name == "function") {
     target$loglik <- host_loglik(loglik, names(x$params))
-  } else if (is_comparator(x$likelihood)) {
-    target$loglik <- host_loglik(sampler_comparator(problem, x$likelihood), names(x$params))
-  } else if (uses_particles(x$method)) {
+  } else if (is.null(likelihood$engine)) {
+    # A sampler takes no derivatives, so it can let the solver be less exact.
+    filter <- comparator_filter(problem, likelihood$name, tolerance = 1e-6)
+    loglik <- function(params) sum(filter(params)$log_probabilities)
+    target$loglik <- host_loglik(loglik, names(x$params))
+  } else if (likelihood$particles) {
     blocks <- resolve_blocks(x$model, x$settings$blocks)
-    target$stochastic <- new_engine(problem, filter_of(x$likelihood), blocks = blocks)
+    target$stochastic <- new_engine(problem, likelihood$engine, blocks = blocks)
     target$deterministic <- new_engine(problem, gradient = TRUE)
   } else {
-    target$deterministic <- sampler_engine(problem, x$likelihood)
+    target$deterministic <- new_engine(problem, likelihood$engine, gradient = TRUE)
   }
   target
-}
-
-filter_of <- function(likelihood) {
-  if (likelihood == "exact") "guided" else likelihood
-}
-
-sampler_engine <- function(problem, likelihood) {
-  tryCatch(
-    deterministic_engine(problem, likelihood, gradient = TRUE),
-    epipal_needs_particles = function(error) {
-      stop_epipal(
-        c(
-          "{error$message}",
-          i = "Use {.code method = \"da\"} or {.code \"pmmh\"}, which take any latents."
-        ),
-        class = "epipal_needs_particles"
-      )
-    }
-  )
 }
 
 #' `loglik(params)`, as the core calls it: the value, then any gradient, with NaN for a fault

@@ -89,7 +89,7 @@ pal_mcmc <- function(model, data, priors, method = "nuts", params = NULL, fixed 
   check_limit("sampled_params", length(free), "Fix some, or use pal_fit().")
   x <- list(
     format_version = current_format, model = model, data = problem$data, method = method,
-    likelihood = resolve_likelihood(likelihood, method, model),
+    likelihood = resolve_likelihood(likelihood, method, problem),
     params = resolve_params(model, params), priors = resolve_priors(model, priors, free),
     settings = c(filter_settings(method, particles, blocks), list(
       warmup = check_count(warmup %||% mcmc_methods[[method]]$warmup, 0, 1e9, "warmup"),

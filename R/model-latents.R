@@ -8,6 +8,10 @@ latent_size <- function(latent, strata) {
   if (latent$shared) 1L else max(1L, length(strata))
 }
 
+latent_sizes <- function(model) {
+  vapply(model$latents, latent_size, 1L, model$strata)
+}
+
 traced_latents <- function(tracer, latents) {
   Map(
     function(latent, k) traced_leaf(tracer, "latent", k, latent_size(latent, tracer$strata)),
@@ -103,4 +107,41 @@ reporting_latents <- function(model) {
   )
   every <- vapply(model$latents, `[[`, "", "every", USE.NAMES = FALSE)
   every == "observation" & !seq_along(every) %in% graph_leaves(graph, elsewhere, "latent")
+}
+
+#' Add a state and latents to each point. The first has the `initial` state.
+#' @noRd
+complete_points <- function(context, initial) {
+  latents <- lower_latents(context, context$latents)
+  initial <- node_of(context$tracer, initial)
+  Map(function(point, k) {
+    evaluate <- function(nodes) unlist(evaluate_at(context, nodes[!is.na(nodes)], point))
+    point$state <- evaluate(initial)
+    if (k > 1) {
+      point$state <- max(1, sum(point$state)) * spread_numbers(length(point$state), -k)^3
+    }
+    levels <- if (k == 1) rep(0.5, length(latents)) else spread_numbers(length(latents), 7 * k)
+    point$previous <- lapply(latents, function(latent) evaluate(latent$start))
+    point$latents <- list()
+    for (j in seq_along(latents)) {
+      latent <- latents[[j]]
+      ends <- c(evaluate(latent$lower) %||% -Inf, evaluate(latent$upper) %||% Inf)
+      point$latents[[j]] <- family_quantile(latent$family, evaluate(latent$args), ends, levels[[j]])
+    }
+    point
+  }, context$points, seq_along(context$points))
+}
+
+#' The quantile at `level` of a distribution truncated to `ends`
+#' @noRd
+family_quantile <- function(family, args, ends, level) {
+  stem <- c(
+    normal = "norm", gamma = "gamma", beta = "beta", lognormal = "lnorm", uniform = "unif",
+    exponential = "exp"
+  )[[family]]
+  apply_stats <- function(prefix, x) {
+    suppressWarnings(do.call(getExportedValue("stats", paste0(prefix, stem)), c(list(x), args)))
+  }
+  mass <- apply_stats("p", ends)
+  min(max(apply_stats("q", mass[[1]] + level * diff(mass)), ends[[1]]), ends[[2]])
 }

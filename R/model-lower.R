@@ -202,3 +202,20 @@ check_column_names <- function(labels, kind) {
 check_initial_draw <- function(initial_draw) {
   check_choice(initial_draw, c("fixed", "poisson", "multinomial"))
 }
+
+# How far from a whole number of steps a time may lie: enough for 1/7 written to six decimals.
+grid_tolerance <- 1e-5
+
+window_in_steps <- function(window, dt, stream) {
+  if (!is.finite(window)) {
+    return(Inf)
+  }
+  steps <- round(window / dt)
+  if (!isTRUE(steps >= 1 && abs(window / dt - steps) <= grid_tolerance)) {
+    stop_epipal(c(
+      "The {.arg window} of stream {.val {stream}} must be a whole number of steps.",
+      x = "It is {window}, and {.arg dt} is {dt}."
+    ))
+  }
+  steps
+}

@@ -107,9 +107,11 @@ pal_incidence <- function(of, report = 1, background = 0, dist = "binomial", siz
 
 new_stream <- function(type, of, report, background, dist, size, pool, window) {
   check_labels_argument(of, "of")
-  check_choice(dist, c("binomial", "poisson", "negbin"))
-  if (is.null(given(size, "size")) == (dist == "negbin")) {
-    stop_epipal("{.arg size} must be given with {.code dist = \"negbin\"}, and only then.")
+  check_choice(dist, names(observation_dists))
+  if (is.null(given(size, "size")) == observation_dists[[dist]]$has_size) {
+    sized <- names(Filter(function(x) x$has_size, observation_dists))
+    settings <- paste0("`dist = \"", sized, "\"`", collapse = " or ")
+    stop_epipal(sprintf("{.arg size} must be given with %s, and only then.", settings))
   }
   stream <- list(
     type = type, of = unname(of),
@@ -149,25 +151,6 @@ pal_latent <- function(dist, shared = FALSE, every = "observation", start = NULL
   structure(latent, class = c("pal_latent", "pal_part"))
 }
 
-#' Hold a quantity through each observation interval
-#'
-#' In the `define` of [pal_model()], keeps the value that `expr` had when the observation interval
-#' began. A costly term, such as the coupling of many places, is then worked out once an interval.
-#'
-#' @param expr A one-sided [formula][pal_formulas], with or without its `~`.
-#' @return A description of the held quantity.
-#' @examples
-#' pal_hold(~ I / N)
-#' @export
-pal_hold <- function(expr) {
-  quoted <- rlang::enquo(expr)
-  value <- tryCatch(suppressWarnings(expr), error = function(e) NULL)
-  if (!inherits(value, "formula")) {
-    value <- rlang::new_formula(NULL, rlang::quo_get_expr(quoted), rlang::quo_get_env(quoted))
-  }
-  structure(list(expr = check_quantity(value, "expr")), class = c("pal_hold", "pal_part"))
-}
-
 #' Evaluate an argument, with a hint for the commonest slip: a formula without its `~`
 #' @noRd
 given <- function(x, arg) {
@@ -177,13 +160,6 @@ given <- function(x, arg) {
       i = "A quantity that uses the model's names is a formula, which starts with {.code ~}."
     ))
   })
-}
-
-check_quantity <- function(x, arg) {
-  if (!is_plain_number(x) && !rlang::is_formula(x, lhs = FALSE) && !inherits(x, "pal_hold")) {
-    stop_argument(arg, "numbers or a one-sided formula such as ~ gamma", x)
-  }
-  x
 }
 
 #' A list of `size` quantities, from one quantity or a list, which may be named by `labels`
@@ -196,18 +172,4 @@ one_for_each <- function(x, labels, size, arg) {
     stop_epipal("As a list, {.arg {arg}} needs one entry for each of {.val {labels}}.")
   }
   unname(lapply(if (is.null(names(x))) x else x[labels], check_quantity, arg))
-}
-
-#' The positions of `labels` among the model's `known` names of the kind `what`
-#' @noRd
-match_known <- function(labels, known, what, where) {
-  unknown <- setdiff(labels[!is.na(labels)], known)
-  if (length(unknown) > 0) {
-    stop_quantity(where, c(
-      "The model has no {what} {.val {unknown[[1]]}}.",
-      suggest_nearest(unknown, known),
-      i = if (length(known) > 0) "It has {.val {known}}."
-    ))
-  }
-  match(labels, known)
 }

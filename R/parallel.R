@@ -68,17 +68,20 @@ with_r_seed <- function(seed, code) {
 #' A job's `value` or error, and its `warnings`, without the calls that would drag data along
 #' @noRd
 run_piece <- function(job) {
-  warnings <- list()
-  value <- tryCatch(
-    withCallingHandlers(
-      with_r_seed(job$seed, rlang::exec(job$f, job$item, job$seed, !!!job$shared)),
-      warning = function(w) {
-        warnings[[length(warnings) + 1]] <<- bare_condition(w)
-        invokeRestart("muffleWarning")
-      }
-    ),
+  keep_warnings(tryCatch(
+    with_r_seed(job$seed, rlang::exec(job$f, job$item, job$seed, !!!job$shared)),
     error = bare_condition
-  )
+  ))
+}
+
+#' The `value` of `code`, and the `warnings` that it would have given
+#' @noRd
+keep_warnings <- function(code) {
+  warnings <- list()
+  value <- withCallingHandlers(code, warning = function(w) {
+    warnings[[length(warnings) + 1]] <<- bare_condition(w)
+    invokeRestart("muffleWarning")
+  })
   list(value = value, warnings = warnings)
 }
 
@@ -173,7 +176,9 @@ report_failures <- function(values, label) {
   }
   first <- values[[failed[[1]]]]
   if (length(failed) == length(values)) {
-    if (inherits(first, "epipal_error")) stop(first)
+    if (inherits(first, "epipal_error")) {
+      stop(replace(first, "call", list(rlang::frame_call(user_frame()))))
+    }
     stop_epipal(c("Every {label} failed.", x = "{conditionMessage(first)}"))
   }
   warn_epipal(

@@ -138,12 +138,3 @@ order_by_labels <- function(model, name, value, positions) {
   }
   value
 }
-
-#' A traced value for each parameter, shaped like its starting value
-#' @noRd
-traced_params <- function(tracer, params) {
-  Map(
-    function(value, at) traced_leaf(tracer, "param", at, length(at), shape_of(value)),
-    params, param_positions(lengths(params))
-  )
-}

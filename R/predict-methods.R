@@ -129,3 +129,19 @@ fan_band <- function(low, high, label, single) {
   }
   ggplot2::geom_ribbon(limits(fill = !!label))
 }
+
+#' A forecast is a data frame that users may filter and bind, which can drop its attributes
+#' @noRd
+check_forecast <- function(x, arg = "x") {
+  check_version(attr(x, "format_version") %||% current_format, arg)
+  parts <- list(table = as.data.frame(x), what = attr(x, "what"), history = attr(x, "history"))
+  check_parts(parts, arg = arg, list(
+    table = function(table, x) {
+      index <- if ("sample_id" %in% names(table)) "sample_id" else "quantile_level"
+      is_series(table, c(index, "predicted")) && is_plain_number(table[["observed"]]) &&
+        !anyNA(table[[index]])
+    },
+    what = function(what, x) is_one_of(what %||% "counts", c("counts", "states", "latents")),
+    history = function(history, x) NROW(history) == 0 || is_series(history, "observed")
+  ))
+}

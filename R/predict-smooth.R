@@ -104,3 +104,13 @@ plot.pal_smooth <- function(x, what = "states", strata = NULL, names = NULL, ...
   }
   plot_series(keep_names(keep_strata(table, strata, x), names), if (states) "People" else "Value")
 }
+
+check_smooth <- function(x, arg = "x") {
+  check_format(x, "pal_smooth", arg, list(
+    filter = function(filter, x) is_one_of(filter, c("exact", "pal")),
+    strata = are_strata,
+    times = are_rising_times,
+    variables = are_variables,
+    trajectories = function(paths, x) length(paths) > 0 && are_paths(paths, x)
+  ))
+}

@@ -91,3 +91,16 @@ r0_changes <- function(x) {
   basic <- summary(x)[1, ]
   basic$greatest > 1.001 * basic$least
 }
+
+check_r0 <- function(x, arg = "x") {
+  check_format(x, "pal_r0", arg, list(
+    r0 = is_one_number,
+    interval = function(ends, x) is.null(ends) || is.numeric(ends) && length(ends) == 2,
+    convention = function(name, x) is_one_of(name, c("discrete", "continuous")),
+    table = function(table, x) {
+      bands <- quantile_names(band_probabilities)
+      is_series(table, c("estimate", if (any(bands %in% names(table))) bands)) &&
+        setequal(table$name, c("R0", "Rt"))
+    }
+  ))
+}

@@ -32,8 +32,7 @@
 #' @param susceptible The compartments among which R0 shares out the population, in proportion to
 #'   their initial counts. By default, all from which people are infected.
 #' @param draws The number of draws of the parameters for R0. With 0 there are no intervals.
-#' @param curves How many of those draws are also followed over time. With hundreds of rows and
-#'   dozens of strata, each takes seconds.
+#' @param curves How many of those draws are also followed over time.
 #' @param seed A whole number, or `NULL` to take one from R's generator.
 #' @return A list of class `pal_r0`, with
 #'   * `r0`: R0 at the estimate, or for MCMC its posterior mean;
@@ -75,7 +74,7 @@ pal_r0 <- function(x, infected, convention = "discrete", data = NULL, times = NU
   }
   plan <- new_generation_plan(source$problem, infected, susceptible, convention)
   path <- r0_path(source)
-  best <- reproduction_numbers(plan, path, source$params, source$over_time)
+  best <- reproduction_numbers(plan, path, source$params, source$over_time, matrix = TRUE)
   sample <- if (!inherits(x, "pal_model") && draws > 0) {
     r0_draws(plan, path, with_r_seed(resolve_seed(seed), parameter_draws(x, draws)), curves)
   }
@@ -94,7 +93,7 @@ check_compartments <- function(names, compartments, arg) {
   }
 }
 
-#' The `model`, `problem`, `params` and `method` that `x` stands for
+#' The `model`, `problem`, `params` and `likelihood` that `x` stands for
 #' @noRd
 r0_source <- function(x, data, times, params) {
   if (inherits(x, "pal_model")) {
@@ -114,7 +113,7 @@ r0_source <- function(x, data, times, params) {
   }
   list(
     model = x$model, problem = fit_problem(x), params = x$params, over_time = TRUE,
-    method = likelihood_name(x), posterior = posterior
+    likelihood = likelihood_of(x), posterior = posterior
   )
 }
 
@@ -129,74 +128,74 @@ model_r0_source <- function(model, data, times, params) {
     blank_problem(model, times %||% model$dt, NULL, "x")
   }
   list(
-    model = model, problem = problem, params = resolve_params(model, params), method = "pal",
-    over_time = any(given), posterior = FALSE
+    model = model, problem = problem, params = resolve_params(model, params),
+    likelihood = likelihood_of("pal"), over_time = any(given), posterior = FALSE
   )
 }
 
-#' A function of the parameters that gives the `states` and `latents` at `t0` and each later row
+#' A `function(params, over_time)` that gives the `steps` taken at `t0` and at each later row, with
+#' the `states` and the rest of each point (`inputs`) in columns
 #' @noRd
 r0_path <- function(source) {
   problem <- source$problem
-  model <- source$model
-  later <- problem$schedule$steps > 0
+  schedule <- problem$schedule
+  later <- which(schedule$steps > 0)
+  steps <- c(0, schedule$steps[later])
+  forcing <- forcing_at(schedule, steps)
+  initial <- initial_function(problem)
   engine <- new_engine(problem, detail = "predictions")
-  comparator <- if (is_comparator(source$method)) comparator_filter(problem, source$method, 1e-6)
-  initial <- nodes_function(model, model$initial)
-  size <- length(model$compartments) * n_strata(model)
-  owner <- rep(seq_along(model$latents), vapply(model$latents, latent_size, 1, model$strata))
+  # The latents at `t0` are those of the first row, which no other row changes.
+  opening <- if (length(engine$latents) > 0) new_engine(first_row(problem), detail = "states")
+  comparator <- if (source$likelihood$name %in% c("ode", "lna")) {
+    comparator_filter(problem, source$likelihood$name, tolerance = 1e-6)
+  }
   function(params, over_time) {
-    values <- if (over_time && is.null(comparator) || length(owner) > 0) {
-      stop_on_fault(core_filter(engine$handle, params), engine)
+    start <- initial(params)
+    if (!over_time) {
+      latents <- if (!is.null(opening)) filtered_values(opening, params)[, opening$latents]
+      return(list(steps = 0, states = cbind(start), inputs = cbind(c(forcing[, 1], latents))))
     }
-    inputs <- list(covariates = lapply(problem$schedule$covariates, function(x) x[1, ]))
-    start <- initial(params)(problem$schedule$step_times[[1]], numeric(size), inputs)
-    states <- if (over_time) {
-      filtered_states(engine, values, comparator, params, size)[later, , drop = FALSE]
-    }
-    rows <- c(1, if (over_time) which(later))
+    values <- if (is.null(comparator)) filtered_values(engine, params) else comparator(params)$states
     list(
-      states = rbind(unlist(lapply(start, rep_len, n_strata(model))), states),
-      steps = c(0, problem$schedule$steps[rows[-1]]),
-      latents = lapply(
-        rows, function(row) if (length(owner) > 0) split(values[row, engine$latents], owner)
-      )
+      steps = steps, states = cbind(start, t(values[later, seq_along(start), drop = FALSE])),
+      inputs = rbind(forcing, t(values[c(1, later), engine$latents, drop = FALSE]))
     )
   }
 }
 
-filtered_states <- function(engine, values, comparator, params, size) {
-  if (!is.null(comparator)) {
-    return(comparator(params)$states)
-  }
-  warn_first_impossible(engine, values)
-  # The state after an impossible count means nothing.
-  values[cumsum(values[, engine$log_weights] %in% -Inf) > 0, ] <- NA
-  values[, seq_len(size), drop = FALSE]
+first_row <- function(problem) {
+  schedule <- problem$schedule
+  problem$schedule$steps <- schedule$steps[[1]]
+  problem$schedule[c("counts", "opens")] <- lapply(schedule[c("counts", "opens")], utils::head, 1)
+  problem
 }
 
-#' The `matrix` at `t0`, and the `values` of R0 at each time and then of Rt
+filtered_values <- function(engine, params) {
+  values <- stop_on_fault(core_filter(engine$handle, params), engine)
+  lost <- cumsum(values[, engine$log_weights] %in% -Inf) > 0
+  if (any(lost)) {
+    warn_first_impossible(engine, values)
+    # The state after an impossible count means nothing.
+    values[lost, engine$carried] <- NA
+  }
+  values
+}
+
+#' The `values` of R0 at each time and then of Rt, and if asked the `matrix` at `t0`
 #' @noRd
-reproduction_numbers <- function(plan, path, params, over_time) {
-  schedule <- plan$problem$schedule
+reproduction_numbers <- function(plan, path, params, over_time, matrix = FALSE) {
   found <- path(params, over_time)
-  generation <- next_generation(plan, params)
-  matrix_at <- function(k, basic) {
-    step <- found$steps[[k]]
-    state <- found$states[k, ]
-    inputs <- list(
-      covariates = lapply(schedule$covariates, function(x) x[step + 1, ]),
-      latents = found$latents[[k]]
-    )
-    if (basic) state <- all_susceptible(plan, state, found$states[1, ])
-    generation(state, schedule$step_times[[step + 1]], inputs)
+  known <- !is.na(colSums(found$states))
+  radii <- function(states, matrix) {
+    inputs <- found$inputs[, known, drop = FALSE]
+    spectral_radii(plan, params, states, inputs, found$steps[known], matrix)
   }
-  numbers <- function(basic) {
-    vapply(seq_along(found$steps), function(k) {
-      if (anyNA(found$states[k, ])) NA_real_ else spectral_radius(matrix_at(k, basic))
-    }, 0)
-  }
-  list(matrix = matrix_at(1, TRUE), values = c(numbers(TRUE), numbers(FALSE)))
+  states <- found$states[, known, drop = FALSE]
+  basic <- radii(all_susceptible(plan, states), matrix)
+  list(
+    matrix = if (matrix) base::matrix(attr(basic, "matrix"), length(plan$labels), byrow = TRUE),
+    values = replace(rep(NA_real_, 2 * length(known)), known, c(basic, radii(states, FALSE)))
+  )
 }
 
 #' R0 for each row of `params`, and the `curves` of some of them as the columns of a matrix

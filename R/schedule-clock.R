@@ -1,8 +1,5 @@
 # From the rows' times to the model's steps.
 
-# How far from a whole number of steps a time may lie: enough for 1/7 written to six decimals.
-grid_tolerance <- 1e-5
-
 unit_days <- c(
   second = 1 / 86400, minute = 1 / 1440, hour = 1 / 24, day = 1, week = 7, fortnight = 14,
   month = 365.25 / 12, quarter = 365.25 / 4, year = 365.25
@@ -108,12 +105,6 @@ new_clock <- function(model, times, t0, rows) {
 check_steps <- function(steps) {
   check_limit("steps", max(steps), "Check that the times and dt are in the same unit.")
   steps
-}
-
-# The smallest wins a tie.
-commonest <- function(x) {
-  times_seen <- tabulate(match(x, x))
-  min(x[which(times_seen == max(times_seen))])
 }
 
 whole_steps <- function(times, origin, clock, rows) {

@@ -9,20 +9,6 @@ window_steps <- function(model) {
   }, numeric(1))
 }
 
-window_in_steps <- function(window, dt, stream) {
-  if (!is.finite(window)) {
-    return(Inf)
-  }
-  steps <- round(window / dt)
-  if (!isTRUE(steps >= 1 && abs(window / dt - steps) <= grid_tolerance)) {
-    stop_epipal(c(
-      "The {.arg window} of stream {.val {stream}} must be a whole number of steps.",
-      x = "It is {window}, and {.arg dt} is {dt}."
-    ))
-  }
-  steps
-}
-
 since_previous_row <- function(steps) {
   opens <- c(0L, steps[-length(steps)])
   replace(opens, steps == 0, NA)

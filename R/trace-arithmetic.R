@@ -112,10 +112,6 @@ check_stratum_order <- function(x, strata) {
   }
 }
 
-is_reordering <- function(labels, of) {
-  length(labels) > 0 && length(labels) == length(of) && setequal(labels, of)
-}
-
 operator_ops <- c(
   "+" = "add", "-" = "sub", "*" = "mul", "/" = "div", "^" = "pow", "%%" = "mod",
   "<" = "lt", "<=" = "le", "==" = "eq", "&" = "and", "|" = "or"

@@ -206,3 +206,33 @@ bare_probabilities <- function(context, op) {
   values <- as.integer(unlist(tracer$value[sources]))
   if (op == "param") unique(values[joined_positions(tracer, cells, sources)]) else values
 }
+
+#' A traced value for each parameter, shaped like its starting value
+#' @noRd
+traced_params <- function(tracer, params) {
+  Map(
+    function(value, at) traced_leaf(tracer, "param", at, length(at), shape_of(value)),
+    params, param_positions(lengths(params))
+  )
+}
+
+#' The positions of `labels` among the model's `known` names of the kind `what`
+#' @noRd
+match_known <- function(labels, known, what, where) {
+  unknown <- setdiff(labels[!is.na(labels)], known)
+  if (length(unknown) > 0) {
+    stop_quantity(where, c(
+      "The model has no {what} {.val {unknown[[1]]}}.",
+      suggest_nearest(unknown, known),
+      i = if (length(known) > 0) "It has {.val {known}}."
+    ))
+  }
+  match(labels, known)
+}
+
+check_quantity <- function(x, arg) {
+  if (!is_plain_number(x) && !rlang::is_formula(x, lhs = FALSE) && !inherits(x, "pal_hold")) {
+    stop_argument(arg, "numbers or a one-sided formula such as ~ gamma", x)
+  }
+  x
+}

@@ -24,43 +24,6 @@ probe_points <- function(context, bounds) {
   })
 }
 
-#' Add a state and latents to each point. The first has the `initial` state.
-#' @noRd
-complete_points <- function(context, initial) {
-  latents <- lower_latents(context, context$latents)
-  initial <- node_of(context$tracer, initial)
-  Map(function(point, k) {
-    evaluate <- function(nodes) unlist(evaluate_at(context, nodes[!is.na(nodes)], point))
-    point$state <- evaluate(initial)
-    if (k > 1) {
-      point$state <- max(1, sum(point$state)) * spread_numbers(length(point$state), -k)^3
-    }
-    levels <- if (k == 1) rep(0.5, length(latents)) else spread_numbers(length(latents), 7 * k)
-    point$previous <- lapply(latents, function(latent) evaluate(latent$start))
-    point$latents <- list()
-    for (j in seq_along(latents)) {
-      latent <- latents[[j]]
-      ends <- c(evaluate(latent$lower) %||% -Inf, evaluate(latent$upper) %||% Inf)
-      point$latents[[j]] <- family_quantile(latent$family, evaluate(latent$args), ends, levels[[j]])
-    }
-    point
-  }, context$points, seq_along(context$points))
-}
-
-#' The quantile at `level` of a distribution truncated to `ends`
-#' @noRd
-family_quantile <- function(family, args, ends, level) {
-  stem <- c(
-    normal = "norm", gamma = "gamma", beta = "beta", lognormal = "lnorm", uniform = "unif",
-    exponential = "exp"
-  )[[family]]
-  apply_stats <- function(prefix, x) {
-    suppressWarnings(do.call(getExportedValue("stats", paste0(prefix, stem)), c(list(x), args)))
-  }
-  mass <- apply_stats("p", ends)
-  min(max(apply_stats("q", mass[[1]] + level * diff(mass)), ends[[1]]), ends[[2]])
-}
-
 evaluate_at <- function(context, nodes, point) {
   model <- list(graph = context$tracer, callbacks = context$tracer$callbacks)
   do.call(evaluate_graph, c(list(model, nodes), point))

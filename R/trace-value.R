@@ -17,14 +17,6 @@ new_traced <- function(tracer, cells, node = NULL) {
   x
 }
 
-is_traced <- function(x) {
-  inherits(x, "epipal_traced")
-}
-
-is_plain_number <- function(x) {
-  !is_traced(x) && (is.numeric(x) || is.logical(x))
-}
-
 #' The tracer of the first traced value in a list, at any depth, or `NULL`
 #' @noRd
 find_tracer <- function(values) {

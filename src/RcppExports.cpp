@@ -11,19 +11,102 @@ Rcpp::Rostream<true>&  Rcpp::Rcout = Rcpp::Rcpp_cout_get();
 Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
+// core_point_function
+SEXP core_point_function(const Rcpp::List& point, const std::vector<int>& nodes, const std::vector<int>& strata, bool slopes);
+RcppExport SEXP _epipal_core_point_function(SEXP pointSEXP, SEXP nodesSEXP, SEXP strataSEXP, SEXP slopesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type point(pointSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type nodes(nodesSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type strata(strataSEXP);
+    Rcpp::traits::input_parameter< bool >::type slopes(slopesSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_point_function(point, nodes, strata, slopes));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_evaluate_point
+Rcpp::NumericMatrix core_evaluate_point(SEXP handle, const Rcpp::NumericVector& params, const Rcpp::NumericVector& point);
+RcppExport SEXP _epipal_core_evaluate_point(SEXP handleSEXP, SEXP paramsSEXP, SEXP pointSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type params(paramsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type point(pointSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_evaluate_point(handle, params, point));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_next_generation
+SEXP core_next_generation(const Rcpp::List& point, SEXP infected, SEXP totals, bool discrete);
+RcppExport SEXP _epipal_core_next_generation(SEXP pointSEXP, SEXP infectedSEXP, SEXP totalsSEXP, SEXP discreteSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type point(pointSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type infected(infectedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type totals(totalsSEXP);
+    Rcpp::traits::input_parameter< bool >::type discrete(discreteSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_next_generation(point, infected, totals, discrete));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_reproduction_numbers
+SEXP core_reproduction_numbers(SEXP handle, const Rcpp::NumericVector& params, const Rcpp::NumericMatrix& points, bool matrix);
+RcppExport SEXP _epipal_core_reproduction_numbers(SEXP handleSEXP, SEXP paramsSEXP, SEXP pointsSEXP, SEXP matrixSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type params(paramsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type points(pointsSEXP);
+    Rcpp::traits::input_parameter< bool >::type matrix(matrixSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_reproduction_numbers(handle, params, points, matrix));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_owning_blocks
+SEXP core_owning_blocks(const Rcpp::List& point, SEXP block_of);
+RcppExport SEXP _epipal_core_owning_blocks(SEXP pointSEXP, SEXP block_ofSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type point(pointSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type block_of(block_ofSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_owning_blocks(point, block_of));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_population_divisions
+std::vector<bool> core_population_divisions(const Rcpp::List& source);
+RcppExport SEXP _epipal_core_population_divisions(SEXP sourceSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type source(sourceSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_population_divisions(source));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_compile
-SEXP core_compile(const Rcpp::List& model, const Rcpp::List& schedule, int method, int detail, bool gradient, const std::vector<int>& block_of, double most_operations);
+SEXP core_compile(const Rcpp::List& model, const Rcpp::List& schedule, const std::string& method, const std::string& detail, bool gradient, const std::vector<int>& block_of, double most_operations);
 RcppExport SEXP _epipal_core_compile(SEXP modelSEXP, SEXP scheduleSEXP, SEXP methodSEXP, SEXP detailSEXP, SEXP gradientSEXP, SEXP block_ofSEXP, SEXP most_operationsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
-    Rcpp::traits::input_parameter< int >::type method(methodSEXP);
-    Rcpp::traits::input_parameter< int >::type detail(detailSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type method(methodSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type detail(detailSEXP);
     Rcpp::traits::input_parameter< bool >::type gradient(gradientSEXP);
     Rcpp::traits::input_parameter< const std::vector<int>& >::type block_of(block_ofSEXP);
     Rcpp::traits::input_parameter< double >::type most_operations(most_operationsSEXP);
     rcpp_result_gen = Rcpp::wrap(core_compile(model, schedule, method, detail, gradient, block_of, most_operations));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_with_counts
+SEXP core_with_counts(SEXP handle, const Rcpp::NumericMatrix& counts);
+RcppExport SEXP _epipal_core_with_counts(SEXP handleSEXP, SEXP countsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type counts(countsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_with_counts(handle, counts));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -248,7 +331,14 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
+    {"_epipal_core_point_function", (DL_FUNC) &_epipal_core_point_function, 4},
+    {"_epipal_core_evaluate_point", (DL_FUNC) &_epipal_core_evaluate_point, 3},
+    {"_epipal_core_next_generation", (DL_FUNC) &_epipal_core_next_generation, 4},
+    {"_epipal_core_reproduction_numbers", (DL_FUNC) &_epipal_core_reproduction_numbers, 4},
+    {"_epipal_core_owning_blocks", (DL_FUNC) &_epipal_core_owning_blocks, 2},
+    {"_epipal_core_population_divisions", (DL_FUNC) &_epipal_core_population_divisions, 1},
     {"_epipal_core_compile", (DL_FUNC) &_epipal_core_compile, 7},
+    {"_epipal_core_with_counts", (DL_FUNC) &_epipal_core_with_counts, 2},
     {"_epipal_core_describe", (DL_FUNC) &_epipal_core_describe, 1},
     {"_epipal_core_quick_loglik", (DL_FUNC) &_epipal_core_quick_loglik, 3},
     {"_epipal_core_loglik", (DL_FUNC) &_epipal_core_loglik, 3},

@@ -88,6 +88,20 @@ bool has_gradient(SEXP value) {
   return std::none_of(first, first + XLENGTH(gradient), [](double x) { return std::isnan(x); });
 }
 
+Method method_named(const std::string& name) {
+  return choice<Method>(name, {{"pal", Method::pal},
+                               {"palsmc", Method::palsmc},
+                               {"bootstrap", Method::bootstrap},
+                               {"guided", Method::guided},
+                               {"simulation", Method::simulation}});
+}
+
+Detail detail_named(const std::string& name) {
+  return choice<Detail>(
+      name,
+      {{"none", Detail::none}, {"states", Detail::states}, {"predictions", Detail::predictions}});
+}
+
 Rcpp::IntegerVector positions(Span span) {
   Rcpp::IntegerVector result(span.size);
   std::iota(result.begin(), result.end(), span.first + 1);
@@ -97,12 +111,13 @@ Rcpp::IntegerVector positions(Span span) {
 }  // namespace
 }  // namespace epipal
 
-// `method` and `detail` are positions in their enums. Gives NULL if the model is too large.
+// Gives NULL if the model is too large.
 // [[Rcpp::export(rng = false)]]
-SEXP core_compile(const Rcpp::List& model, const Rcpp::List& schedule, int method, int detail,
-                  bool gradient, const std::vector<int>& block_of, double most_operations) {
-  const epipal::Plan plan{static_cast<epipal::Method>(method), static_cast<epipal::Detail>(detail),
-                          gradient, block_of, most_operations};
+SEXP core_compile(const Rcpp::List& model, const Rcpp::List& schedule, const std::string& method,
+                  const std::string& detail, bool gradient, const std::vector<int>& block_of,
+                  double most_operations) {
+  const epipal::Plan plan{epipal::method_named(method), epipal::detail_named(detail), gradient,
+                          block_of, most_operations};
   try {
     const Rcpp::XPtr<epipal::Engine> engine(
         new epipal::Engine(epipal::read_model(model), epipal::read_schedule(schedule), plan));
@@ -113,6 +128,13 @@ SEXP core_compile(const Rcpp::List& model, const Rcpp::List& schedule, int metho
   } catch (const epipal::GraphTooLarge&) {
     return R_NilValue;
   }
+}
+
+// A copy of an engine with other counts, which are missing in the same places.
+// [[Rcpp::export(rng = false)]]
+SEXP core_with_counts(SEXP handle, const Rcpp::NumericMatrix& counts) {
+  return Rcpp::XPtr<epipal::Engine>(
+      new epipal::Engine(epipal::engine_of(handle), epipal::read_counts(counts)));
 }
 
 // [[Rcpp::export(rng = false)]]

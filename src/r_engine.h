@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Rcpp/Lightest>
+#include <map>
 
 #include "filter/deterministic.h"
 #include "simd/threads.h"
@@ -12,6 +13,13 @@ namespace epipal {
 struct Engine {
   Engine(const Model& model, const Schedule& schedule, const Plan& plan)
       : compiled(model, schedule, plan) {}
+  Engine(const Engine& original, const std::vector<std::vector<double>>& counts)
+      : compiled(original.compiled),
+        lower(original.lower),
+        upper(original.upper),
+        param_names(original.param_names) {
+    compiled.set_counts(counts);
+  }
 
   // For the R thread's calls on a deterministic engine.
   DeterministicFilter& filter() {
@@ -19,7 +27,7 @@ struct Engine {
     return *filter_;
   }
 
-  const Compiled compiled;
+  Compiled compiled;
   std::vector<double> lower;
   std::vector<double> upper;
   Rcpp::RObject param_names;
@@ -36,6 +44,18 @@ const double* params_for(const Engine& engine, const Rcpp::NumericVector& params
 
 Model read_model(const Rcpp::List& source);
 Schedule read_schedule(const Rcpp::List& source);
+// From a matrix of rows by cells.
+std::vector<std::vector<double>> read_counts(SEXP matrix);
+// From positions that count from 1, with kNone for NA.
+std::vector<int> indices(SEXP from_one);
+
+// The value that `name` stands for. Any other name is refused.
+template <class Value>
+Value choice(const std::string& name, const std::map<std::string, Value>& values) {
+  const auto found = values.find(name);
+  if (found == values.end()) throw std::invalid_argument("the core does not know " + name);
+  return found->second;
+}
 
 // The key of a seed, and of one of the independent runs under it.
 inline Key key_of(double seed, int run = 0) {

@@ -2,11 +2,10 @@
 #include <map>
 
 #include "model/language.h"
+#include "model/observation.h"
 #include "r_engine.h"
 
 namespace epipal {
-
-namespace {
 
 using Rcpp::as;
 using Rcpp::List;
@@ -17,13 +16,9 @@ std::vector<int> indices(SEXP from_one) {
   return values;
 }
 
-int index(SEXP from_one) { return indices(from_one).at(0); }
+namespace {
 
-template <class Enum>
-Enum choice(SEXP name, const std::vector<std::string>& names) {
-  const auto found = std::find(names.begin(), names.end(), as<std::string>(name));
-  return static_cast<Enum>(found - names.begin());
-}
+int index(SEXP from_one) { return indices(from_one).at(0); }
 
 template <class T>
 std::vector<std::vector<T>> columns(SEXP matrix) {
@@ -111,7 +106,7 @@ std::vector<Flow> read_flows(const List& table) {
 Stream read_stream(const List& stream) {
   return {as<std::string>(stream["type"]) == "incidence",
           as<bool>(stream["pool"]),
-          choice<Noise>(stream["dist"], {"binomial", "poisson", "negbin"}),
+          &observation_named(as<std::string>(stream["dist"])),
           indices(stream["sources"]),
           indices(stream["reports"]),
           index(stream["background"]),
@@ -119,8 +114,12 @@ Stream read_stream(const List& stream) {
 }
 
 Latent read_latent(const List& latent) {
-  return {choice<Family>(latent["family"],
-                         {"normal", "gamma", "beta", "lognormal", "uniform", "exponential"}),
+  return {choice<Family>(as<std::string>(latent["family"]), {{"normal", Family::normal},
+                                                             {"gamma", Family::gamma},
+                                                             {"beta", Family::beta},
+                                                             {"lognormal", Family::lognormal},
+                                                             {"uniform", Family::uniform},
+                                                             {"exponential", Family::exponential}}),
           indices(latent["args"]),
           index(latent["lower"]),
           index(latent["upper"]),
@@ -139,8 +138,10 @@ Model read_model(const List& source) {
       source.containsElementNamed("strata") ? std::max(Rf_length(source["strata"]), 1) : 1;
   model.params = Rf_length(source["params"]);
   model.dt = as<double>(source["dt"]);
-  model.initial_draw =
-      choice<InitialDraw>(source["initial_draw"], {"fixed", "poisson", "multinomial"});
+  model.initial_draw = choice<InitialDraw>(as<std::string>(source["initial_draw"]),
+                                           {{"fixed", InitialDraw::fixed},
+                                            {"poisson", InitialDraw::poisson},
+                                            {"multinomial", InitialDraw::multinomial}});
   model.formulas = read_formulas(source["graph"]);
   model.initial = indices(source["initial"]);
   model.flows = read_flows(source["flows"]);
@@ -151,15 +152,20 @@ Model read_model(const List& source) {
   return model;
 }
 
+std::vector<std::vector<double>> read_counts(SEXP matrix) {
+  std::vector<std::vector<double>> by_cell = columns<double>(matrix);
+  for (std::vector<double>& counts : by_cell) {  // R's NA is a signalling NaN.
+    std::replace_if(
+        counts.begin(), counts.end(), [](double x) { return std::isnan(x); }, kNaN);
+  }
+  return by_cell;
+}
+
 Schedule read_schedule(const List& source) {
   Schedule schedule;
   schedule.steps = as<std::vector<int>>(source["steps"]);
   schedule.step_times = as<std::vector<double>>(source["step_times"]);
-  schedule.counts = columns<double>(source["counts"]);
-  for (std::vector<double>& counts : schedule.counts) {  // R's NA is a signalling NaN.
-    std::replace_if(
-        counts.begin(), counts.end(), [](double x) { return std::isnan(x); }, kNaN);
-  }
+  schedule.counts = read_counts(source["counts"]);
   schedule.opens = columns<int>(source["opens"]);
   for (std::vector<int>& opens : schedule.opens) {
     std::replace(opens.begin(), opens.end(), NA_INTEGER, kNone);

@@ -1,4 +1,4 @@
-# Runs lintr on all R code.
+# Runs lintr on all R code, and checks the layers of R/.
 # Usage: Rscript tools/lint.R
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
@@ -28,6 +28,9 @@ describe_lints <- function(file) {
   sprintf("%s:%d: %s [%s]", file, lints$line_number, lints$message, lints$linter)
 }
 lints <- unlist(parallel::mclapply(files, describe_lints, mc.cores = workers))
+
+source("tools/layers.R")
+lints <- c(lints, layer_faults())
 
 writeLines(c(lints, sprintf("%d lints in %d R files", length(lints), length(files))))
 quit(status = as.integer(length(lints) > 0))

@@ -108,10 +108,18 @@ Program compile_backward(const TracedStage& stage, const std::vector<Slot>& slot
     inputs.push_back(graph.input(v));
     roots.push_back({Op::output, {}, slots[v].variable, layout.stratum_of[v]});
   }
-  // The two sweeps share their nodes, except behind a crossing.
-  const Crossings crossings(stage.outcome.variables, layout, stage.context->schedule);
-  const Exprs by_state = gradient(outputs, seeds, inputs, std::cref(crossings));
-  const Exprs by_param = gradient(outputs, seeds, stage.context->params);
+  const Exprs& params = stage.context->params;
+  Exprs by_state;
+  Exprs by_param;
+  if (layout.blocks > 1) {  // The two sweeps share their nodes, except behind a crossing.
+    const Crossings crossings(stage.outcome.variables, layout, stage.context->schedule);
+    by_state = gradient(outputs, seeds, inputs, std::cref(crossings));
+    by_param = gradient(outputs, seeds, params);
+  } else {
+    inputs.insert(inputs.end(), params.begin(), params.end());
+    by_state = gradient(outputs, seeds, inputs);
+    by_param.assign(by_state.begin() + count(roots), by_state.end());
+  }
   for (int i = 0; i < count(roots); ++i) roots[i].value = by_state[i];
   for (int i = 0; i < count(by_param); ++i) {
     if (!by_param[i].is(0))
@@ -127,7 +135,6 @@ Compiled::Compiled(const Model& model, const Schedule& schedule, const Plan& pla
       layout(model, schedule, plan),
       params(model.params),
       steps(schedule.steps),
-      counts(schedule.counts),
       uses_host(model.host != nullptr),
       calls(schedule.rows() + 1) {
   const std::vector<TracedStage> traced = trace_stages(model, schedule, layout, plan);
@@ -152,6 +159,31 @@ Compiled::Compiled(const Model& model, const Schedule& schedule, const Plan& pla
     stages.push_back(std::move(stage));
   }
   layout.carried.size = layout.log_weights.first = slots[layout.log_weights.first].variable;
+  set_counts(schedule.counts);
+}
+
+void Compiled::set_counts(const std::vector<std::vector<double>>& others) {
+  const auto alike = [](const std::vector<double>& x, const std::vector<double>& y) {
+    return std::equal(x.begin(), x.end(), y.begin(), y.end(),
+                      [](double a, double b) { return std::isnan(a) == std::isnan(b); });
+  };
+  if (!counts.empty() &&
+      !std::equal(counts.begin(), counts.end(), others.begin(), others.end(), alike)) {
+    throw std::invalid_argument("the counts are not missing where the compiled ones were");
+  }
+  counts = others;
+  std::vector<double> by_cell(counts.size());
+  for (Stage& stage : stages) {
+    const auto counts_of = [&](int call) {
+      for (int cell = 0; cell < count(counts); ++cell) {
+        const double y = counts[cell][std::max(stage.rows[call], 0)];
+        by_cell[cell] = std::isnan(y) ? 0 : y;
+      }
+      return by_cell.data();
+    };
+    tabulate(stage.forward, counts_of);
+    tabulate(stage.backward, counts_of);
+  }
 }
 
 Runner::Runner(const Compiled& compiled, Direction direction) : compiled_(&compiled) {

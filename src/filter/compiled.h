@@ -1,4 +1,5 @@
-// A model and its data, compiled for one method. It never changes, so threads can share it.
+// A model and its data, compiled for one method. Running it changes nothing, so threads can share
+// it.
 #pragma once
 
 #include "filter/layout.h"
@@ -22,6 +23,9 @@ constexpr int kStart = -1;
 
 struct Compiled {
   Compiled(const Model& model, const Schedule& schedule, const Plan& plan);
+
+  // Takes other counts, by cell and row. They must be missing in the same places.
+  void set_counts(const std::vector<std::vector<double>>& others);
 
   int rows() const { return count(steps); }
   int width() const { return count(block_of); }

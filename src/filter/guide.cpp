@@ -13,16 +13,15 @@ constexpr double kLeastFactor = 0.05;
 Exprs reporting_variances(const Tally& tally) {
   Exprs variances;
   for (const Reading& reading : tally.readings) {
-    const Expr mean = reading.mean();
-    Expr variance = reading.noise == Noise::binomial ? reading.background : mean;
-    if (reading.noise == Noise::negbin) variance += square(mean) / reading.size;
-    variances.push_back(variance);
+    const Observation& observation = *reading.observation;
+    variances.push_back(observation.thins() ? reading.background
+                                            : observation.variance(reading.mean(), reading.size));
   }
   for (int i = 0; i < count(tally.lots); ++i) {
     for (const Lot& lot : tally.lots[i]) {
       for (int k = 0; k < count(lot.chances); ++k) {
         const int r = tally.index_of(tally.sources()[i].terms[k]);
-        if (tally.readings[r].noise != Noise::binomial) continue;
+        if (!tally.readings[r].observation->thins()) continue;
         variances[r] += lot.members * (lot.chances[k] * (1 - lot.chances[k]));
       }
     }

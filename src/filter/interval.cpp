@@ -113,14 +113,22 @@ class IntervalTracer {
   }
 
   Passage move_people() {
-    if (!plan_.moves_people()) {
-      ExpectedMover mover;
-      return take_steps(mover);
+    ExpectedMover expected;
+    RandomMover random;
+    switch (plan_.method) {
+      case Method::pal:
+      case Method::palsmc:
+        return take_steps(expected);
+      case Method::bootstrap:
+      case Method::simulation:
+        return take_steps(random);
+      case Method::guided:
+        return steps_ == 0 ? take_steps(random) : take_guided_steps();
     }
-    if (plan_.method != Method::guided || steps_ == 0) {
-      RandomMover mover;
-      return take_steps(mover);
-    }
+    throw std::invalid_argument("unknown method");
+  }
+
+  Passage take_guided_steps() {
     ProjectingMover projection;
     context_.checking = false;
     Passage projected = take_steps(projection);

@@ -90,7 +90,7 @@ double ParticleFilter::run(const double* params, Key seed, int rows, const Poll&
     }
     if (options_.lookahead) for_each_block([&](int block) { add_carried(now.cloud, block); });
     const Key key = key_for(seed, row, kResample);
-    resampler_(now, key);
+    resampler_(now, key, !looks_ahead);
     if (looks_ahead) for_each_block([&](int block) { resample_ahead(now, block, key); });
     for (int block = 0; block < count(increments_); ++block) {
       const WeightSums& sums = now.sums[block];

@@ -1,6 +1,7 @@
 // What to compile a model for.
 #pragma once
 
+#include <stdexcept>
 #include <vector>
 
 namespace epipal {
@@ -13,6 +14,26 @@ enum class Method {
   simulation  // Whole people and no data; each particle has its own parameters.
 };
 
+struct MethodTraits {
+  bool has_particles;
+  bool moves_people;  // Whole people, and not their expected numbers.
+};
+
+// There is no default, so that the compiler asks about each new method.
+inline MethodTraits traits_of(Method method) {
+  switch (method) {
+    case Method::pal:
+      return {false, false};
+    case Method::palsmc:
+      return {true, false};
+    case Method::bootstrap:
+    case Method::guided:
+    case Method::simulation:
+      return {true, true};
+  }
+  throw std::invalid_argument("unknown method");
+}
+
 // What is recorded at each row, beside the log weight. Each level includes the ones before it.
 enum class Detail { none, states, predictions };
 
@@ -23,8 +44,8 @@ struct Plan {
   std::vector<int> block_of;  // By stratum, from 0.
   double most_operations = 0;
 
-  bool has_particles() const { return method != Method::pal; }
-  bool moves_people() const { return method != Method::pal && method != Method::palsmc; }
+  bool has_particles() const { return traits_of(method).has_particles; }
+  bool moves_people() const { return traits_of(method).moves_people; }
 };
 
 }  // namespace epipal

@@ -26,7 +26,7 @@ std::optional<PoissonForm> poisson_form(const Posterior& posterior) {
   PoissonForm form{zero, zero};
   for (const Reading& reading : posterior.evidence) {
     const Expr slope = derivative(reading.mean(), posterior.latent);
-    if (reading.noise == Noise::negbin || (slope.level() & kByPlaceholder) != 0 ||
+    if (!reading.observation->is_poisson() || (slope.level() & kByPlaceholder) != 0 ||
         !Substitution(posterior.latent, zero)(reading.mean()).is(0)) {
       return std::nullopt;
     }
@@ -92,8 +92,8 @@ Peak peak_by_scoring(const Posterior& posterior, Expr low, Expr high) {
   Expr counted = graph.constant(0);
   for (const Reading& reading : posterior.evidence) {
     const Expr mean = on_scale(reading.mean());
-    const Expr size = on_scale(reading.size);
-    const Expr weight = reading.noise == Noise::negbin ? size / (size + mean) : graph.constant(1);
+    const Expr variance = reading.observation->variance(mean, on_scale(reading.size));
+    const Expr weight = variance.same_as(mean) ? graph.constant(1) : ratio(mean, variance);
     information += reading.observed * 0.5 * (reading.count + mean) * weight *
                    square(ratio(derivative(mean, x), mean));
     counted += reading.count;

@@ -83,7 +83,7 @@ WeightSums Resampler::join_runs(int block, double uniform) {
   return total;
 }
 
-void Resampler::operator()(Generation& generation, Key key) {
+void Resampler::operator()(Generation& generation, Key key, bool draws_survivors) {
   const Backend& backend = active_backend();
   for_each_run([&](Run& run) {
     const Strided log_weights = generation.cloud.variable(log_weights_.first + run.block);
@@ -100,6 +100,7 @@ void Resampler::operator()(Generation& generation, Key key) {
     if (run.factor != 1) {
       for (int i = run.particles.first; i < run.particles.end(); ++i) weights[i] *= run.factor;
     }
+    if (!draws_survivors) return;
     draw_from(generation.cloud, weights, run.particles, particles_ / total, run.position,
               run.end_draw, generation.survivors[run.block]);
   });

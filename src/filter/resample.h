@@ -29,8 +29,9 @@ class Resampler {
  public:
   Resampler(int particles, Span log_weights, Team& team);
 
-  // From the cloud, fills in the rest. A block with no weight left gets no survivors.
-  void operator()(Generation& generation, Key key);
+  // From the cloud, fills in the rest. A block with no weight left gets no survivors, and nor does
+  // any if the caller will draw them itself.
+  void operator()(Generation& generation, Key key, bool draws_survivors);
 
  private:
   struct Run {

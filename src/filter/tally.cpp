@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/counts.h"
+#include "graph/expr.h"
 
 namespace epipal {
 
@@ -33,15 +33,10 @@ Expr Reading::mean() const { return signal + background; }
 Expr Reading::log_probability() const {
   const Expr expected = observed * mean();
   if (observed.is(0)) return observed;
-  return noise == Noise::negbin ? log_negbin(count, expected, size) : log_poisson(count, expected);
+  return observation->log_density(count, expected, size);
 }
 
-Expr Reading::draw() const {
-  Graph& graph = *signal.graph;
-  if (noise != Noise::negbin) return graph.draw(Op::poisson, mean());
-  const Expr mixing = graph.draw(Op::gamma, size, graph.constant(kInfinity)) / size;
-  return graph.draw(Op::poisson, mean() * mixing);
-}
+Expr Reading::draw() const { return observation->draw(mean(), size); }
 
 Tally::Tally(const Layout& layout, bool incidence)
     : layout_(&layout),
@@ -96,10 +91,10 @@ void Tally::close(Scope& scope) {
     const Expr carried =
         cell.carry == kNone ? context.constant(0) : context.graph.input(cell.carry);
     index_[c] = count(readings);
-    readings.push_back({c, cell.stratum, stream.noise,
-                        context.column([&](int row) { return std::isnan(counts[row]) ? 0 : 1; }),
-                        context.column([&](int row) { return std::fmax(counts[row], 0); }), carried,
-                        carried, quantity(Quantity::background, stream.background),
+    const Expr observed = context.column([&](int row) { return std::isnan(counts[row]) ? 0 : 1; });
+    const Expr y = observed.is(0) ? observed : context.graph.datum(c);
+    readings.push_back({c, cell.stratum, stream.observation, observed, y, carried, carried,
+                        quantity(Quantity::background, stream.background),
                         quantity(Quantity::size, stream.size)});
   }
   for (int i = 0; i < count(lots); ++i) {

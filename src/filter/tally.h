@@ -3,6 +3,7 @@
 
 #include "filter/layout.h"
 #include "graph/derive.h"
+#include "model/observation.h"
 #include "model/scope.h"
 
 namespace epipal {
@@ -17,7 +18,7 @@ struct Lot {
 struct Reading {
   int cell;
   int stratum;
-  Noise noise;
+  const Observation* observation;
   Expr observed;  // 1 or 0.
   Expr count;     // 0 if not observed.
   Expr carried;   // What earlier intervals of the window added.
@@ -26,7 +27,7 @@ struct Reading {
   Expr size;
 
   Expr mean() const;
-  // Poisson or negative binomial; 0 if not observed.
+  // Given that mean; 0 if not observed.
   Expr log_probability() const;
   Expr draw() const;
 };

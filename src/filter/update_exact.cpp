@@ -68,7 +68,9 @@ void report_binomial(const Reading& reading, const std::vector<Part>& parts, Rep
 
   const bool carries = !reading.carried.is(0);
   Expr unexplained = carries ? max(reading.count - reading.carried, 0) : reading.count;
-  Expr log_probability = select(reading.carried <= reading.count, graph.constant(0), -kInfinity);
+  Expr log_probability = graph.constant(0);
+  if (carries)
+    log_probability = select(reading.carried <= reading.count, log_probability, -kInfinity);
   Expr so_far = reading.carried;
   Expr spurious = graph.constant(0);
   for (int j = 0; j < count(parts); ++j) {
@@ -111,7 +113,7 @@ Reported report_people(const Tally& tally) {
   Reported reported;
   for (int r = 0; r < count(tally.readings); ++r) {
     const Reading& reading = tally.readings[r];
-    if (reading.noise == Noise::binomial) {
+    if (reading.observation->thins()) {
       report_binomial(reading, parts_of(reading, claims[r]), reported);
     } else {
       reported.log_probabilities.push_back(reading.log_probability());

@@ -17,14 +17,10 @@ void correct_intensities(const Tally& tally, Exprs& amounts) {
       const Expr expected = amount * chance;
       const Expr mean = reading.mean();
       seen += expected.same_as(mean) ? reading.count : reading.count * ratio(expected, mean);
-      if (reading.noise == Noise::negbin) {
-        // The gamma factor on the reporting probability takes its posterior mean.
-        unseen -=
-            reading.observed * chance * (reading.size + reading.count) / (reading.size + mean);
-        mixed = true;
-      } else {
-        unseen -= reading.observed * chance;
-      }
+      const Observation& observation = *reading.observation;
+      unseen -= reading.observed * chance *
+                observation.reporting_factor(reading.count, mean, reading.size);
+      mixed = mixed || !observation.is_poisson();
     }
     // Only rounding can make either of these negative.
     amount = mixed ? max(amount * unseen + seen, 0) : amount * max(unseen, 0) + seen;

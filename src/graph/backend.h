@@ -51,6 +51,9 @@ struct Backend {
   // Fills whole tiles of `weights` with exp(log weight - largest), and zero in the padding.
   WeightSums (*weigh)(Strided log_weights, double* weights);
   Deviations (*deviations)(Strided values, const double* weights, double origin);
+  // y += scale * x.
+  void (*add_scaled)(double scale, const double* x, double* y, int n);
+  double (*dot)(const double* x, const double* y, int n);
 };
 
 const Backend& active_backend();

@@ -59,15 +59,18 @@ class LiveNodes {
   void settle_level(int id) {
     Node& node = nodes_[id];
     if (node.a == kNone || is_draw(node.op)) return;
-    node.level = kByParams;
+    node.level = 0;
     for_each_input(id, [&](int input) { node.level |= nodes_[input].level; });
+    if (node.level == 0 || !is_arithmetic(node.op)) node.level |= kByParams;
   }
 
   void fuse(Node& node) {
     const auto absorb = [&](int inner, Op inner_op, Op fused, int other) {
       const Node& part = nodes_[inner];
       const auto section = [](Level level) { return std::min(level, kByParticle); };
-      if (part.op != inner_op || uses_[inner] != 1 || section(part.level) != section(node.level)) {
+      // The table is worked out once, and rounded as if its data had been folded like columns.
+      if (part.op != inner_op || uses_[inner] != 1 || section(part.level) != section(node.level) ||
+          node.level == kByCall) {
         return false;
       }
       uses_[inner] = 0;
@@ -103,7 +106,8 @@ class Compiler {
         tiled_(width == Width::tile),
         position_(graph.size(), kNone) {
     program_.externals = graph.externals();
-    place_known_values();
+    place_table(roots);
+    place_constants();
     new_scalar_register();  // Unused operands read register 0, so there must be one.
     emit_shared_work();
     if (tiled_) {
@@ -111,7 +115,9 @@ class Compiler {
     } else {
       emit_in_runs(roots);
     }
-    for (auto* code : {&program_.setup, &program_.shared, &program_.body}) code->push_back({});
+    for (auto* code : {&program_.setup, &program_.shared, &program_.body, &program_.tabulation}) {
+      code->push_back({});
+    }
   }
 
   Program take() { return std::move(program_); }
@@ -125,17 +131,31 @@ class Compiler {
     return count(program_.registers) - 1;
   }
 
-  void place_known_values() {
-    std::vector<int> columns;
+  bool is_tabulated(int id) const { return is_live(id) && nodes_[id].level == kByCall; }
+
+  void place_table(const std::vector<Root>& roots) {
+    std::vector<int> entries;
+    const auto place = [&](int id) {
+      if (!is_tabulated(id) || position_[id] != kNone) return;
+      position_[id] = new_scalar_register();
+      entries.push_back(id);
+    };
+    for (const Root& root : roots) place(nodes_.resolve(root.value.id));
     for (int id = 0; id < graph_.size(); ++id) {
-      if (is_live(id) && nodes_[id].op == Op::column) columns.push_back(id);
+      if (is_live(id) && !is_tabulated(id)) nodes_.for_each_input(id, place);
     }
-    for (const int id : columns) position_[id] = new_scalar_register();
-    program_.table_width = count(columns);
-    program_.table.reserve(columns.size() * graph_.calls());
+    program_.table_width = count(entries);
+    for (int id = 0; id < graph_.size(); ++id) place(id);
+    program_.table_stride = count(entries);
+    program_.table.reserve(entries.size() * graph_.calls());
     for (int call = 0; call < graph_.calls(); ++call) {
-      for (const int id : columns) program_.table.push_back(graph_.value(id, call));
+      for (const int id : entries) {
+        program_.table.push_back(nodes_[id].op == Op::column ? graph_.value(id, call) : 0);
+      }
     }
+  }
+
+  void place_constants() {
     for (int id = 0; id < graph_.size(); ++id) {
       if (is_live(id) && nodes_[id].op == Op::constant) {
         position_[id] = new_scalar_register(graph_.value(id));
@@ -145,6 +165,9 @@ class Compiler {
 
   void emit_shared_work() {
     for (int id = 0; id < graph_.size(); ++id) {
+      if (is_tabulated(id) && nodes_[id].op != Op::column) {
+        program_.tabulation.push_back(instruction(id));
+      }
       if (!is_live(id) || varies(id) || position_[id] != kNone) continue;
       position_[id] = nodes_[id].op == Op::check ? position_[nodes_[id].a] : new_scalar_register();
       auto& code = nodes_[id].level == kByParams ? program_.setup : program_.shared;
@@ -161,7 +184,7 @@ class Compiler {
     const int out = position_[id];
     if (node.op == Op::placeholder) throw std::logic_error("a latent was never given a value");
     if (node.op == Op::param) return {Op::input, 0, out, node.tag};
-    if (node.op == Op::given) return {node.op, 0, out, node.tag};
+    if (node.op == Op::given || node.op == Op::datum) return {Op::given, 0, out, node.tag};
     if (node.op == Op::input) {
       return {node.op, 0, out, inputs_[node.tag].variable, inputs_[node.tag].block};
     }

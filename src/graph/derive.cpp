@@ -1,6 +1,7 @@
 #include "graph/derive.h"
 
 #include <algorithm>
+#include <limits>
 #include <unordered_set>
 
 #include "graph/expr.h"
@@ -35,7 +36,7 @@ Expr central_difference(Function function, Expr x) {
 }
 
 // What the adjoint `up` of an arithmetic node passes to its argument number `which`.
-Expr pull_back(Expr result, int which, Expr up) {
+Expr pull_back(Expr result, int which, Expr up, AtPole pole) {
   Graph& graph = *result.graph;
   const Node node = result.node();
   const Expr a = graph.at(node.a);
@@ -57,6 +58,7 @@ Expr pull_back(Expr result, int which, Expr up) {
       return first ? ratio(up, b) : -(ratio(up, b) * result);
     case Op::pow:
       if (!first) return up * result * log(max(a, kTiny));
+      if (pole == AtPole::infinite) return up * b * graph.apply(Op::pow, a, b - 1);
       return select(equal(b, 1), up, ratio(up * b * result, a));
     case Op::mod:
       return first ? up : -(up * floor(a / b));
@@ -71,7 +73,7 @@ Expr pull_back(Expr result, int which, Expr up) {
     case Op::abs:
       return select(a < 0, -up, up);
     case Op::sqrt:
-      return ratio(0.5 * up, result);
+      return pole == AtPole::infinite ? 0.5 * up / result : ratio(0.5 * up, result);
     case Op::exp:
       return up * result;
     case Op::leave:
@@ -123,8 +125,9 @@ struct Adjoint {
 
 class ReverseSweep {
  public:
-  ReverseSweep(const Exprs& outputs, const Exprs& inputs, const Cut& cut)
-      : graph_(*outputs.front().graph), cut_(cut) {
+  ReverseSweep(const Exprs& outputs, const Exprs& inputs, const Cut& cut,
+               AtPole pole = AtPole::zero)
+      : graph_(*outputs.front().graph), cut_(cut), pole_(pole) {
     int oldest = graph_.size();
     Level shared = ~Level{0};
     for (const Expr input : inputs) {
@@ -173,7 +176,7 @@ class ReverseSweep {
       } else if (node.op == Op::external) {
         add(input, 1, up * external_slope(node, i, inputs), in_branch);
       } else if (is_arithmetic(node.op)) {
-        const Expr term = pull_back(result, i, up);
+        const Expr term = pull_back(result, i, up, pole_);
         const bool guard = in_branch && node.op != Op::add && node.op != Op::sub;
         add(input, 1, guard ? select(up, term, 0) : term, in_branch || node.op == Op::select);
       } else {
@@ -191,6 +194,7 @@ class ReverseSweep {
 
   Graph& graph_;
   const Cut& cut_;
+  AtPole pole_;
   std::unordered_map<int, Adjoint> adjoints_;
   std::vector<int> active_;
 };
@@ -208,6 +212,37 @@ Exprs gradient(const Exprs& outputs, const Exprs& seeds, const Exprs& inputs, co
 
 Expr derivative(Expr output, Expr input) {
   return gradient({output}, {constant_like(output, 1)}, {input}).front();
+}
+
+std::vector<Entry> jacobian(const Exprs& outputs, const Exprs& inputs, AtPole pole) {
+  std::unordered_map<int, int> column_of;
+  int oldest = std::numeric_limits<int>::max();
+  for (int j = 0; j < count(inputs); ++j) {
+    column_of[inputs[j].id] = j;
+    oldest = std::min(oldest, inputs[j].id);
+  }
+  const Cut none;
+  std::vector<Entry> entries;
+  for (int i = 0; i < count(outputs); ++i) {
+    Graph& graph = *outputs[i].graph;
+    const auto may_depend = [&](int id) {
+      return id >= oldest && graph[id].level >= kByParticle && passes_derivative(graph[id].op);
+    };
+    // Sweeping only to the inputs that a row reaches keeps a sparse matrix's cost linear.
+    Exprs reached;
+    for (const int id : ancestry({outputs[i]}, may_depend)) {
+      if (column_of.count(id) > 0) reached.push_back(graph.at(id));
+    }
+    if (reached.empty()) continue;
+    ReverseSweep sweep({outputs[i]}, reached, none, pole);
+    sweep.add(outputs[i].id, 1, graph.constant(1), false);
+    sweep.run();
+    for (const Expr input : reached) {
+      const Expr slope = sweep.total(input.id);
+      if (!slope.is(0)) entries.push_back({i, column_of[input.id], slope});
+    }
+  }
+  return entries;
 }
 
 Exprs placeholders_in(Expr x) {

@@ -16,6 +16,20 @@ using Cut = std::function<bool(int node, int input)>;
 Exprs gradient(const Exprs& outputs, const Exprs& seeds, const Exprs& inputs, const Cut& cut = {});
 Expr derivative(Expr output, Expr input);
 
+// One entry of a sparse matrix.
+struct Entry {
+  int row;
+  int column;
+  Expr value;
+};
+
+// The slope of a power or a root where it has a pole, as I^0.97 has at 0.
+enum class AtPole { zero, infinite };
+
+// The derivatives of `outputs` (rows) by `inputs` (columns) that are not always zero, row by row.
+// The inputs must vary by particle, as markers do.
+std::vector<Entry> jacobian(const Exprs& outputs, const Exprs& inputs, AtPole pole = AtPole::zero);
+
 // The placeholders that `x` depends on, oldest first.
 Exprs placeholders_in(Expr x);
 

@@ -93,6 +93,7 @@ class Graph {
 
   Expr constant(double value);
   Expr column(std::vector<double> values);
+  Expr datum(int index) { return intern({Op::datum, kByCall, kNone, kNone, kNone, index}); }
   Expr param(int index) { return intern({Op::param, kByParams, kNone, kNone, kNone, index}); }
   Expr input(int index) { return intern({Op::input, kByParticle, kNone, kNone, kNone, index}); }
   Expr given(int index) { return intern({Op::given, kByParticle, kNone, kNone, kNone, index}); }

@@ -8,6 +8,21 @@
 
 namespace epipal {
 
+// Gives a program its data. data_of(call) points to that call's, by the index of Graph::datum().
+template <class Data>
+void tabulate(Program& program, Data data_of) {
+  std::vector<double> registers = program.registers;
+  const int stride = program.table_stride;
+  int call = 0;
+  for (auto row = program.table.begin(); row != program.table.end(); row += stride) {
+    Ports ports;
+    ports.given = data_of(call++);
+    std::copy_n(row, stride, registers.begin());
+    active_backend().run_scalar(program, program.tabulation.data(), registers.data(), ports);
+    std::copy_n(registers.begin(), stride, row);
+  }
+}
+
 // Each method throws FailedCheck when a check fails.
 class Machine {
  public:
@@ -25,8 +40,8 @@ class Machine {
 
   // Runs one call, or of a program with particles the part that they share.
   void run(int call, const Ports& ports) {
-    const std::ptrdiff_t width = program_->table_width;
-    std::copy_n(program_->table.data() + call * width, width, registers_.data());
+    const std::ptrdiff_t stride = program_->table_stride;
+    std::copy_n(program_->table.data() + call * stride, program_->table_width, registers_.data());
     backend_->run_scalar(*program_, program_->shared.data(), registers_.data(), ports);
   }
 

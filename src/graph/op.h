@@ -68,6 +68,7 @@ enum class Op : std::uint8_t {
   // Only in graphs.
   constant,
   column,  // A number for each call of the program.
+  datum,   // The same, but given after compiling: see tabulate().
   param,
   placeholder,  // To be substituted before compiling.
   marker,       // Its argument, as a node of its own to differentiate by.

@@ -52,10 +52,13 @@ struct Program {
   // and `body` for each tile. A program without particles has all its calls' work in `shared`.
   std::vector<Instruction> setup, shared, body;
 
-  // The first values of the scalar registers, which begin with the call's row of `table`.
+  // The first values of the scalar registers, which begin with the call's row of `table`. A call
+  // reads only the first `table_width` numbers of its row. The rest are steps on the way to those.
   std::vector<double> registers;
   std::vector<double> table;
   int table_width = 0;
+  int table_stride = 0;
+  std::vector<Instruction> tabulation;  // Works out the part of a row that depends on the data.
 
   int tile_registers = 0;
 

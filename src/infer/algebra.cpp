@@ -89,7 +89,7 @@ Vector inverse_of(const Vector& matrix, int size) {
 }
 
 // Arithmetic and harmonic means, taken in turn, close in quadratically on the geometric one.
-Vector reconcile(const Vector& covariance, const Vector& precision, int size) {
+Vector matrix_geometric_mean(const Vector& covariance, const Vector& precision, int size) {
   Vector upper = covariance;
   Vector lower_inverse = precision;
   for (int round = 0; round < 8; ++round) {

@@ -23,7 +23,7 @@ Vector cholesky(const Vector& matrix, int size);
 Vector solve_symmetric(const Vector& matrix, const Vector& right);
 // The positive definite X for which X precision X = covariance: the geometric mean of `covariance`
 // and the inverse of `precision`.
-Vector reconcile(const Vector& covariance, const Vector& precision, int size);
+Vector matrix_geometric_mean(const Vector& covariance, const Vector& precision, int size);
 Vector inverse_of(const Vector& matrix, int size);
 // L L'.
 Vector square_of(const Vector& lower, int size);

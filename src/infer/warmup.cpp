@@ -43,7 +43,8 @@ void update_factor(Chain& chain, double efficiency, double stretch) {
   for (double& entry : present) entry *= stretch * stretch;
   Vector covariance = blend(present, chain.window);
   if (chain.slopes.draws > 0) {
-    covariance = reconcile(covariance, blend(inverse_of(present, size), chain.slopes), size);
+    covariance =
+        matrix_geometric_mean(covariance, blend(inverse_of(present, size), chain.slopes), size);
   }
   Vector factor = cholesky(covariance, size);
   if (!factor.empty()) chain.factor = std::move(factor);

@@ -44,12 +44,12 @@ struct Flow {
   std::vector<int> target;
 };
 
-enum class Noise { binomial, poisson, negbin };
+class Observation;
 
 struct Stream {
   bool incidence;
   bool pool;
-  Noise noise;
+  const Observation* observation;
   std::vector<int> sources;
   std::vector<int> reports;
   int background;

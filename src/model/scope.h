@@ -48,6 +48,9 @@ class Scope {
   Scope at(Exprs state, int step);
 
   Expr operator()(int node, int stratum);
+  const Exprs& evaluate(int node);
+  // Gives a node that depends on more than parameters these values, in place of its own.
+  void pin(int node, Exprs values) { values_[node] = std::move(values); }
 
   Context& context() const { return *context_; }
   const Exprs& state() const { return state_; }
@@ -58,7 +61,6 @@ class Scope {
   std::vector<Exprs> previous;
 
  private:
-  const Exprs& evaluate(int node);
   Exprs& memo(int node);
   std::vector<int> inputs_of(const Formula& formula) const;
   Exprs compute(int node);

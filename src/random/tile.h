@@ -75,6 +75,8 @@ LaneSet attempt_packed(TileDraws draws, LaneSet pending, const TileArray& a, con
       packed_b[i] = b[lane];
       particles[i] = draws.first_particle + lane;
     }
+    // An array, as UBSan with GCC reports a lane of a vector, indexed in this loop, as out of
+    // bounds.
     std::array<double, kLanes> values;
     store(values.data(), attempt({draws.key, particles * kGoldenStep}, packed_a, packed_b));
 #pragma GCC unroll 8

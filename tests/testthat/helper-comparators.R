@@ -48,19 +48,17 @@ plain_lna <- function(x, hazards, effects, times, counts, view, noise, resets = 
   loglik
 }
 
-# Compares a generated function with the graph's evaluator and its differences.
+# Compares a point function with the graph's evaluator and its differences.
 expect_generated <- function(model, state, covariates = NULL) {
   fluxes <- flux_table(model)
   plain <- function(x) {
     values <- evaluate_graph(model, fluxes$node, state = x, time = 2.5, covariates = covariates)
     unlist(Map(function(value, s) value[[min(s, length(value))]], values, fluxes$stratum))
   }
-  make <- graph_function(
-    model, list(rate = fluxes), quote(list(rate, rate_slope)), seq_along(state)
-  )
-  found <- make(model$params)(2.5, state, list(covariates = covariates))
-  testthat::expect_equal(found[[1]], plain(state), tolerance = 1e-12)
+  evaluate <- point_function(model, fluxes, slopes = TRUE)
+  found <- evaluate(model$params, c(state, 2.5, unlist(covariates)))
+  testthat::expect_equal(found[, 1], plain(state), tolerance = 1e-12)
   testthat::expect_equal(
-    found[[2]], matrix(numeric_jacobian(plain, state), nrow(fluxes)), tolerance = 1e-6
+    found[, -1], matrix(numeric_jacobian(plain, state), nrow(fluxes)), tolerance = 1e-6
   )
 }

@@ -150,14 +150,14 @@ test_that("bounds, ridges, walls and several modes are reported", {
 
 test_that("a likelihood without a gradient is climbed by differences", {
   problem <- new_problem(school_model(), boarding_school)
-  likelihood <- replace(fit_likelihood(problem, "pal"), "has_gradient", FALSE)
+  likelihood <- replace(open_likelihood(problem, "pal"), "has_gradient", FALSE)
   best <- fit_deterministic(problem, likelihood, coef(problem$model), 1:3, NULL, 1, NULL)
   expect_equal(best$params, coef(school_fit()), tolerance = 1e-5)
 })
 
 test_that("a fit stopped within a start resumes without repeating its work", {
   problem <- new_problem(school_model(), boarding_school)
-  likelihood <- fit_likelihood(problem, "pal")
+  likelihood <- open_likelihood(problem, "pal")
   withr::local_options(epipal.checkpoint_seconds = 0)
   calls <- 0
   run <- function(path, stop_at = Inf) {

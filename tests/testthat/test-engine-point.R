@@ -1,4 +1,4 @@
-test_that("generated functions have the graph's values and slopes on random models", {
+test_that("point functions have the graph's values and slopes on random models", {
   withr::local_seed(1)
   for (seed in 1:3) {
     case <- random_model(seed)

@@ -108,3 +108,49 @@ is_table <- function(x, text = NULL, numbers = NULL, flags = NULL) {
     has(text, is.character), has(numbers, is.numeric), has(flags, is.logical)
   )
 }
+
+is_dated <- function(times) {
+  inherits(times, c("Date", "POSIXct"))
+}
+
+has_seed <- function(settings) {
+  !is.null(settings[["seed"]]) && is_number(resolve_seed(settings$seed))
+}
+
+are_variables <- function(variables, ...) {
+  columns <- c("type", "name", "stratum")
+  is_table(variables, text = columns) && identical(names(variables), columns) &&
+    all(variables$type %in% c("compartment", "latent", "stream"))
+}
+
+is_path <- function(values, x) {
+  has_shape(values, length(x$times), nrow(x$variables))
+}
+
+are_paths <- function(paths, x) {
+  is.null(paths) || is_list_of(paths, is_path, x)
+}
+
+#' Whether `table` has rows, with a `time`, a `name`, perhaps a `stratum`, and these `numbers`
+#' @noRd
+is_series <- function(table, numbers) {
+  is_table(table, c("name", intersect("stratum", names(table))), numbers) &&
+    are_times(table[["time"]]) && nrow(table) > 0 && !anyNA(table$name)
+}
+
+are_counts <- function(x, ...) {
+  has_shape(x, ...) && all(x >= 0 & x < Inf & x == round(x), na.rm = TRUE)
+}
+
+n_strata <- function(model) {
+  max(1L, length(model[["strata"]]))
+}
+
+# The counts of each cell, as in a schedule
+series_tests <- function() {
+  list(
+    times = are_rising_times,
+    cells = function(cells, x) is_table(cells, text = c("stream", "stratum")),
+    counts = function(counts, x) are_counts(counts, length(x$times), nrow(x$cells))
+  )
+}

@@ -35,3 +35,7 @@ colour_runs <- function(title, runs) {
     values = if (runs == 1) model_colour else grDevices::hcl.colors(runs + 1)[seq_len(runs)]
   )
 }
+
+quantile_names <- function(probabilities) {
+  sprintf("q%s", as.character(signif(100 * probabilities, 10)))
+}

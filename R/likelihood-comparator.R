@@ -45,7 +45,6 @@ NULL
 #' @param tolerance The solver's. Derivatives by differences need the default.
 #' @noRd
 comparator_filter <- function(problem, method, tolerance = 1e-10) {
-  check_rates_only(problem$model, method)
   system <- new_system(problem[c("model", "data", "schedule")])
   run <- if (method == "ode") ode_filter(system, tolerance) else lna_filter(system, tolerance)
   function(params) {
@@ -65,76 +64,60 @@ comparator_filter <- function(problem, method, tolerance = 1e-10) {
   }
 }
 
-#' A likelihood in the form that fits use: see R/fit-likelihood.R
+#' The ODE or the LNA, in the form that R/likelihood-engine.R describes
 #' @noRd
 comparator_likelihood <- function(problem, method, ...) {
-  filter <- comparator_filter(problem, method, ...)
-  list(
-    method = method, has_gradient = FALSE,
-    evaluate = function(params, gradient = FALSE) {
-      tryCatch(sum(filter(params)$log_probabilities), epipal_invalid_value = identity)
-    },
-    explain = function(params) {
-      log_probabilities <- filter(params)$log_probabilities
-      cells <- list(log_probabilities = seq_len(ncol(log_probabilities)))
-      warn_first_impossible(c(problem, cells), log_probabilities)
-      sum(log_probabilities)
-    }
-  )
-}
-
-comparator_objective <- function(problem, method) {
-  likelihood <- comparator_likelihood(problem, method)
-  function(x, gradient = FALSE) {
-    params <- objective_params(problem$model, x)
-    gradient <- check_flag(gradient)
-    value <- likelihood$explain(params)
+  filter <- comparator_filter(problem, method)
+  evaluate <- function(params, gradient = FALSE) {
+    tryCatch(sum(filter(params)$log_probabilities), epipal_invalid_value = identity)
+  }
+  explain <- function(params, gradient = FALSE) {
+    log_probabilities <- filter(params)$log_probabilities
+    cells <- list(log_probabilities = seq_len(ncol(log_probabilities)))
+    warn_first_impossible(c(problem, cells), log_probabilities)
+    value <- sum(log_probabilities)
     if (!gradient) {
       return(value)
     }
-    slopes <- if (value > -Inf) comparator_gradient(likelihood, problem$model, params) else NA_real_
+    slopes <- if (value > -Inf) comparator_gradient(evaluate, problem$model, params) else NA_real_
     structure(value, gradient = replace(params, TRUE, slopes))
+  }
+  list(
+    method = method, has_gradient = FALSE, evaluate = evaluate, explain = explain,
+    objective = function(x, gradient = FALSE) {
+      explain(objective_params(problem$model, x), check_flag(gradient))
+    },
+    with_counts = function(counts) {
+      problem$schedule$counts <- counts
+      comparator_likelihood(problem, method)
+    }
+  )
+}
+
+continuous_obstacle <- function(problem, method) {
+  model <- problem$model
+  refuse <- function(what, hint) {
+    lines <- c(paste0("Method {.val {method}} cannot take ", what, "."), i = hint)
+    new_obstacle(lines, "epipal_not_continuous")
+  }
+  chances <- unique(model$flows$name[model$flows$kind == "prob"])
+  if (length(chances) > 0) {
+    refuse(
+      "{.code {chances}}, {?which has/which have} a probability for each step",
+      "It runs in continuous time. Give each flow of a {.fn pal_model} a {.arg rate}."
+    )
+  } else if (length(model$latents) > 0) {
+    refuse(
+      "the {cli::qty(length(model$latents))}latent{?s} {.code {names(model$latents)}}",
+      "Use a parameter in place of each, or {.code dist = \"negbin\"} for over-dispersed reports."
+    )
   }
 }
 
-comparator_gradient <- function(likelihood, model, params) {
+comparator_gradient <- function(evaluate, model, params) {
   value <- function(x) {
-    result <- if (all(x >= model$lower & x <= model$upper)) likelihood$evaluate(x)
+    result <- if (all(x >= model$lower & x <= model$upper)) evaluate(x)
     if (is.numeric(result)) result else -Inf
   }
   c(differences(value, params, 1e-4 * ifelse(params == 0, 1e-2, abs(params))))
-}
-
-#' A sampler takes no derivatives, so it can let the solver be less exact
-#' @noRd
-sampler_comparator <- function(problem, method) {
-  filter <- comparator_filter(problem, method, tolerance = 1e-6)
-  function(params) sum(filter(params)$log_probabilities)
-}
-
-#' An entry of `fit_methods()`
-#' @noRd
-comparator_fit_method <- function(method) {
-  list(
-    title = comparator_titles[[method]], intervals = "wald",
-    likelihood = function(problem) comparator_likelihood(problem, method)
-  )
-}
-
-#' One pass, as a `pal_filter`
-#' @noRd
-comparator_result <- function(problem, method, params) {
-  result <- comparator_filter(problem, method)(params)
-  layout <- list(means = ncol(result$states) + seq_len(ncol(result$means)))
-  predict <- if (method == "ode") ode_predictions else lna_predictions
-  predicted <- predict(result, problem$schedule$counts)
-  of_streams <- function(values) cbind(NA * result$states, values)
-  bands <- lapply(band_probabilities, function(p) of_streams(predicted$quantile(p)))
-  new_filter(
-    problem, method, params, engine_variables(c(problem, layout)),
-    loglik = sum(result$log_probabilities), conditional = rowSums(result$log_probabilities),
-    mean = cbind(result$states, result$means), sd = of_streams(predicted$sd),
-    quantiles = stats::setNames(bands, quantile_names(band_probabilities)),
-    below = predicted$below, equal = predicted$equal
-  )
 }

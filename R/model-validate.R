@@ -16,10 +16,6 @@ check_model <- function(model, arg = deparse(substitute(model))) {
 
 checked_models <- new.env(parent = emptyenv())
 
-n_strata <- function(model) {
-  max(1L, length(model[["strata"]]))
-}
-
 model_tests <- list(
   compartments = function(labels, m) are_labels(labels) && length(labels) > 0,
   strata = are_strata,
@@ -101,14 +97,15 @@ valid_stream <- function(stream, model) {
   most <- c(prevalence = length(model$compartments), incidence = nrow(model$flows))
   pool <- stream[["pool"]]
   size <- stream[["size"]]
+  has_size <- observation_dists[[stream[["dist"]]]]$has_size
   window <- stream[["window"]]
   all(
     is_one_of(stream[["type"]], names(most)), are_indices(stream[["sources"]], most[[stream$type]]),
     !anyDuplicated(stream$sources), is_flag(pool), is.character(stream[["text"]]),
     are_quantities(stream[["reports"]], model, length(stream$sources)),
     are_quantities(stream[["background"]], model, 1, pool),
-    is_one_of(stream[["dist"]], c("binomial", "poisson", "negbin")),
-    if (stream$dist == "negbin") are_quantities(size, model, 1, pool) else is_absent(size),
+    is_one_of(stream[["dist"]], names(observation_dists)),
+    if (has_size) are_quantities(size, model, 1, pool) else is_absent(size),
     is_absent(window) || is_number(window) && window > 0
   )
 }

@@ -1,0 +1,64 @@
+# Blocks of strata.
+
+#' The block of each stratum, or `NULL` for a single block
+#' @noRd
+resolve_blocks <- function(model, blocks) {
+  if (is.null(blocks)) {
+    return(NULL)
+  }
+  if (is.null(model$strata)) {
+    stop_epipal("{.arg blocks} groups strata, but the model has none. Leave it as NULL.")
+  }
+  if (identical(blocks, "strata")) {
+    blocks <- as.list(model$strata)
+  }
+  if (!is.list(blocks) || !all(vapply(blocks, is.character, NA), lengths(blocks) > 0)) {
+    stop_argument("blocks", "NULL, \"strata\", or a list of vectors of strata", blocks)
+  }
+  members <- unlist(blocks, use.names = FALSE)
+  check_block_members(members, model$strata)
+  if (length(blocks) == 1) {
+    return(NULL)
+  }
+  check_separable(model)
+  block <- rep(seq_along(blocks), lengths(blocks))[match(model$strata, members)]
+  labels <- vapply(blocks, paste, "", collapse = "+")
+  structure(block, labels = ifelse(rlang::names2(blocks) == "", labels, rlang::names2(blocks)))
+}
+
+check_block_members <- function(members, strata) {
+  for (unknown in setdiff(members, strata)) {
+    stop_epipal(c(
+      "{.arg blocks} names {.val {unknown}}, which is not a stratum of the model.",
+      suggest_nearest(unknown, strata)
+    ))
+  }
+  wrong <- c(setdiff(strata, members), members[duplicated(members)])
+  if (length(wrong) > 0) {
+    stop_epipal(c(
+      "{.arg blocks} must hold each stratum once.",
+      x = "{.val {wrong}} {?is/are} missing or repeated."
+    ))
+  }
+}
+
+check_separable <- function(model) {
+  pooled <- names(Filter(function(stream) stream$pool, model$streams))
+  lasting <- names(Filter(function(latent) latent$shared && !is.na(latent$start), model$latents))
+  for (name in c(pooled, lasting)) {
+    stop_epipal(c(
+      "{.arg blocks} cannot be used, as {.code {name}} belongs to no one block.",
+      i = "Pooled streams, and shared latents with a {.arg start}, need {.code blocks = NULL}."
+    ))
+  }
+}
+
+#' For each of the parameters `free`, the one block whose formulas use it, or else 0
+#' @noRd
+parameter_blocks <- function(engine, free) {
+  if (is.null(engine$blocks)) {
+    return(0 * free)
+  }
+  owners <- core_owning_blocks(point_layout(engine$model), engine$blocks) %||% stop_too_large()
+  as.numeric(owners[free])
+}

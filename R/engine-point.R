@@ -1,0 +1,74 @@
+# A model's formulas and their derivatives at a point, outside any filter. A point is a vector of the
+# state, the time, the covariates, the latents, and the values of any `frozen` nodes.
+
+#' What the core needs to read a point
+#' @noRd
+point_layout <- function(model, frozen = integer()) {
+  list(
+    model = model, frozen = frozen, covariate_sizes = vapply(model$covariates$values, ncol, 1L),
+    most_operations = limits$operations$most
+  )
+}
+
+#' The time and the covariates after each number of `steps`, as the columns of a matrix
+#' @noRd
+forcing_at <- function(schedule, steps) {
+  covariates <- lapply(schedule$covariates, function(values) t(values[steps + 1, , drop = FALSE]))
+  do.call(rbind, c(list(schedule$step_times[steps + 1]), unname(covariates)))
+}
+
+#' A `function(params, point)` for the `elements`, a table of `node` and `stratum`
+#'
+#' It gives a matrix of their values, and with `slopes` then their derivatives by the state.
+#' @noRd
+point_function <- function(model, elements, slopes = FALSE, frozen = integer()) {
+  compile <- function() {
+    core_point_function(point_layout(model, frozen), elements$node, elements$stratum, slopes) %||%
+      stop_too_large()
+  }
+  handle <- compile()
+  function(params, point) {
+    if (!core_is_current(handle)) handle <<- compile()
+    core_evaluate_point(handle, params, point)
+  }
+}
+
+#' The table of the first `sizes` elements of each of `nodes`
+#' @noRd
+node_elements <- function(nodes, sizes) {
+  sizes <- rep_len(sizes, length(nodes))
+  data.frame(node = rep(nodes, sizes), stratum = sequence(sizes))
+}
+
+#' A function of the parameters that gives the expected state at the start
+#' @noRd
+initial_function <- function(problem) {
+  model <- problem$model
+  sites <- node_elements(model$initial, n_strata(model))
+  sites$item <- rep(seq_along(model$initial), each = n_strata(model))
+  evaluate <- point_function(model, sites)
+  start <- forcing_at(problem$schedule, 0)
+  point <- c(numeric(nrow(sites)), start, numeric(sum(latent_sizes(model))))
+  function(params) {
+    means <- c(evaluate(params, point))
+    stop_bad_value(means, "initial", sites, problem, start[[1]])
+    means
+  }
+}
+
+#' One row for each flow (`item`) in each stratum where it runs, with its places in the state
+#' @noRd
+flux_table <- function(model) {
+  strata <- n_strata(model)
+  flows <- model$flows
+  flow <- rep(seq_len(nrow(flows)), each = strata)
+  stratum <- rep(seq_len(strata), nrow(flows))
+  target <- as.integer(unlist(lapply(flows$target, rep_len, strata)))
+  target <- ifelse(flows$type[flow] == "move", target, stratum)
+  table <- data.frame(
+    item = flow, stratum = stratum, node = flows$node[flow],
+    from = (flows$from[flow] - 1L) * strata + stratum,
+    to = (flows$to[flow] - 1L) * strata + target
+  )
+  table[!is.na(target), ]
+}

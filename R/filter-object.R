@@ -1,0 +1,40 @@
+# The layout of a `pal_filter`, and the check that one is sound.
+
+new_filter <- function(engine, method, params, variables, ...) {
+  schedule <- engine$schedule
+  fields <- list(
+    format_version = current_format, method = method, model = engine$model, data = engine$data,
+    params = params, times = schedule$times, cells = schedule$cells, counts = schedule$counts,
+    variables = variables[c("type", "name", "stratum")], ...
+  )
+  structure(fields, class = "pal_filter")
+}
+
+check_filter <- function(x, arg = "x") {
+  check_format(x, "pal_filter", arg, c(problem_tests(), series_tests(), list(
+    method = function(method, x) is_likelihood_name(method),
+    loglik = is_one_number,
+    conditional = is_by_row,
+    variables = function(variables, x) {
+      are_variables(variables) && sum(variables$type == "stream") %in% c(0, nrow(x$cells))
+    },
+    mean = is_path,
+    sd = function(sd, x) is.null(sd) || is_path(sd, x),
+    quantiles = function(values, x) are_paths(values, x) && is_named_list(as.list(values)),
+    trajectories = are_paths,
+    ess = function(ess, x) if (likelihood_of(x)$particles) is_by_row(ess, x) else is.null(ess),
+    settings = function(settings, x) {
+      !likelihood_of(x)$particles || are_particle_settings(settings, x) && has_seed(settings) &&
+        is_flag(settings[["lookahead"]])
+    }
+  )))
+}
+
+is_by_row <- function(values, x) {
+  is.numeric(values) && NROW(values) == length(x$times) && length(dim(values)) <= 2
+}
+
+are_particle_settings <- function(settings, x) {
+  resolve_blocks(x$model, settings[["blocks"]])
+  are_indices(settings[["particles"]], .Machine$integer.max) && length(settings$particles) == 1
+}

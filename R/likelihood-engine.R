@@ -1,0 +1,67 @@
+# The deterministic likelihoods that the core compiles. Like the comparators', each is a list of:
+# - `method`, its name;
+# - `evaluate(params, gradient)`, which takes a whole flat vector and gives a number, -Inf, or a
+#   fault (anything that is not a number);
+# - `has_gradient`: whether `evaluate()` can add the attribute "gradient", by all the parameters on
+#   their natural scale. Otherwise differences are taken;
+# - `explain(params, gradient)`: the same, with the user's error for a fault and warning for -Inf;
+# - `objective`, the function that `pal_objective()` returns;
+# - `with_counts(counts)`: the likelihood of other counts, which are missing in the same places.
+
+engine_likelihood <- function(engine, method = "pal") {
+  current <- function() engine <<- refresh_engine(engine)
+  list(
+    method = method, has_gradient = TRUE, objective = new_objective(engine),
+    evaluate = function(params, gradient) {
+      if (engine$model$compiled) {
+        return(core_loglik(current()$handle, params, gradient))
+      }
+      tryCatch(core_loglik(current()$handle, params, gradient), epipal_invalid_value = identity)
+    },
+    explain = function(params, gradient = TRUE) engine_loglik(current(), params, gradient),
+    with_counts = function(counts) engine_likelihood(with_counts(current(), counts), method)
+  )
+}
+
+new_objective <- function(engine) {
+  handle <- engine$handle
+  careful <- function(x, gradient) {
+    engine <<- refresh_engine(engine)
+    handle <<- engine$handle
+    engine_loglik(engine, objective_params(engine$model, x), check_flag(gradient))
+  }
+  # The call costs about as much as a small model's filter, so nothing else is done on the way.
+  function(x, gradient = FALSE) {
+    value <- .Call(`_epipal_core_quick_loglik`, handle, x, gradient) # nolint: object_usage.
+    if (is.null(value)) careful(x, gradient) else value
+  }
+}
+
+objective_params <- function(model, x) {
+  if (is.null(names(x))) {
+    if (!is.numeric(x) || length(x) != length(model$params)) {
+      stop_argument("x", sprintf("%d numbers, like `coef(model)`", length(model$params)), x)
+    }
+    x <- stats::setNames(as.vector(x), names(model$params))
+  }
+  resolve_params(model, x, "x")
+}
+
+#' A deterministic engine's log-likelihood, with the user's error for a fault and warning for -Inf
+#' @noRd
+engine_loglik <- function(engine, params, gradient = FALSE) {
+  value <- stop_on_fault(core_loglik(engine$handle, params, gradient), engine)
+  if (value == -Inf) {
+    detailed <- new_engine(engine, engine$method, "predictions", blocks = engine$blocks)
+    warn_first_impossible(detailed, stop_on_fault(core_filter(detailed$handle, params), detailed))
+  } else if (anyNA(attr(value, "gradient"))) {
+    stop_epipal(
+      c(
+        "The gradient by {.code {names(params)[is.na(attr(value, 'gradient'))]}} is not a number.",
+        i = "A formula may have no derivative at these parameters. Try a point nearby."
+      ),
+      class = "epipal_invalid_value"
+    )
+  }
+  value
+}

@@ -1,0 +1,137 @@
+#include "analysis/point.h"
+
+namespace epipal {
+
+namespace {
+
+Exprs params_of(Graph& graph, const Model& model) {
+  Exprs params;
+  for (int i = 0; i < model.params; ++i) params.push_back(graph.param(i));
+  return params;
+}
+
+// Nothing reads it, as the time and the covariates are pinned.
+const Schedule& no_schedule() {
+  static const Schedule kEmpty;
+  return kEmpty;
+}
+
+// The formulas that give a stratum's start, flows, reports and latents.
+std::vector<int> nodes_of_stratum(const Model& model, int stratum) {
+  std::vector<int> nodes = model.initial;
+  const auto add = [&](const std::vector<int>& more) {
+    std::copy_if(more.begin(), more.end(), std::back_inserter(nodes),
+                 [](int node) { return node != kNone; });
+  };
+  for (const Flow& flow : model.flows) {
+    if (flow.target[stratum] != kNone) add({flow.node});
+  }
+  for (const Stream& stream : model.streams) {
+    add(stream.reports);
+    add({stream.background, stream.size});
+  }
+  for (const Latent& latent : model.latents) {
+    add(latent.args);
+    add({latent.lower, latent.upper, latent.start});
+  }
+  return nodes;
+}
+
+}  // namespace
+
+PointGraph::PointGraph(const Model& model, const std::vector<int>& covariate_sizes,
+                       const std::vector<int>& frozen, double most_operations)
+    : graph(1, most_operations),
+      context(model, no_schedule(), graph, {0}, params_of(graph, model)) {
+  state = more_inputs(model.at(model.compartments, 0));
+  const Exprs time = more_inputs(1);
+  std::vector<Exprs> covariates;
+  covariates.reserve(covariate_sizes.size());
+  for (const int n : covariate_sizes) covariates.push_back(more_inputs(n));
+  for (const Latent& latent : model.latents) latents_.push_back(more_inputs(model.size_of(latent)));
+  for (int node = 0; node < count(model.formulas); ++node) {
+    const Formula& formula = model.formulas[node];
+    if (formula.kind == Formula::Kind::time) pinned_.emplace_back(node, time);
+    if (formula.kind == Formula::Kind::covariate) {
+      pinned_.emplace_back(node, covariates.at(formula.indices.front()));
+    }
+  }
+  for (const int node : frozen)
+    pinned_.emplace_back(node, more_inputs(model.formulas.at(node).size));
+}
+
+Exprs PointGraph::more_inputs(int n) {
+  Exprs inputs;
+  for (int i = 0; i < n; ++i) inputs.push_back(graph.input(size++));
+  return inputs;
+}
+
+Scope PointGraph::scope(Exprs other_state) {
+  Scope scope(context, std::move(other_state), 0);
+  scope.latents = scope.previous = latents_;
+  for (const auto& [node, values] : pinned_) scope.pin(node, values);
+  return scope;
+}
+
+Program PointGraph::compile(const Exprs& outputs) {
+  std::vector<Root> roots = context.checks;
+  for (int i = 0; i < count(outputs); ++i) roots.push_back({Op::output, outputs[i], i});
+  std::vector<Slot> slots(size);
+  for (int i = 0; i < size; ++i) slots[i].variable = i;
+  Program program = epipal::compile(graph, roots, slots, Width::scalar);
+  program.host = context.model.host;
+  return program;
+}
+
+PointFunction::PointFunction(PointGraph& point, const std::vector<Element>& elements,
+                             bool with_slopes)
+    : size(count(elements)),
+      states(with_slopes ? count(point.state) : 0),
+      point_size(point.size),
+      params(point.context.model.params) {
+  Scope scope = point.scope(point.state);
+  Exprs outputs;
+  for (const Element element : elements) outputs.push_back(scope(element.node, element.stratum));
+  for (const Entry& entry : jacobian(outputs, with_slopes ? point.state : Exprs{})) {
+    slope_places_.push_back(static_cast<std::ptrdiff_t>(entry.column) * size + entry.row);
+    outputs.push_back(entry.value);
+  }
+  program_ = point.compile(outputs);
+  machine_ = std::make_unique<Machine>(program_);
+  outputs_.resize(outputs.size());
+}
+
+void PointFunction::evaluate(const double* params, const double* point, double* values,
+                             double* slopes) {
+  Ports ports;
+  ports.input = point;
+  ports.output = outputs_.data();
+  machine_->set_params(params);
+  machine_->run(0, ports);
+  std::copy_n(outputs_.begin(), size, values);
+  for (int k = 0; k < count(slope_places_); ++k) slopes[slope_places_[k]] = outputs_[size + k];
+}
+
+std::vector<int> owning_blocks(PointGraph& point, const std::vector<int>& block_of) {
+  constexpr int kSeveral = -2;
+  const Model& model = point.context.model;
+  Scope scope = point.scope(point.state);
+  std::vector<int> readers;  // By node of the graph.
+  const auto note = [&](int id, int block) {
+    readers.resize(point.graph.size(), kNone);
+    if (block != kNone)
+      readers[id] = readers[id] == kNone || readers[id] == block ? block : kSeveral;
+  };
+  for (int s = 0; s < model.strata; ++s) {
+    for (const int node : nodes_of_stratum(model, s)) note(scope(node, s).id, block_of.at(s));
+  }
+  for (int id = point.graph.size() - 1; id >= 0; --id) {
+    point.graph.for_each_input(id, [&](int input) { note(input, readers[id]); });
+  }
+  std::vector<int> owners;
+  for (const Expr param : point.context.params)
+    owners.push_back(std::max(readers[param.id], kNone));
+  return owners;
+}
+
+}  // namespace epipal

@@ -1,0 +1,63 @@
+// A model's formulas at a point that is given when they run, outside any filter.
+#pragma once
+
+#include "graph/derive.h"
+#include "graph/machine.h"
+#include "model/scope.h"
+
+namespace epipal {
+
+// A point is the state, the time, each covariate's and each latent's values, and those of any
+// `frozen` nodes, in that order. Other holds take their present values.
+class PointGraph {
+ public:
+  PointGraph(const Model& model, const std::vector<int>& covariate_sizes,
+             const std::vector<int>& frozen, double most_operations);
+
+  // The formulas at the point, but with this state.
+  Scope scope(Exprs other_state);
+  // A program from the point to `outputs`, which also makes the context's checks.
+  Program compile(const Exprs& outputs);
+
+  Graph graph;
+  Context context;
+  Exprs state;
+  int size = 0;  // Of a point.
+
+ private:
+  Exprs more_inputs(int n);
+
+  std::vector<std::pair<int, Exprs>> pinned_;
+  std::vector<Exprs> latents_;
+};
+
+// One element of a formula.
+struct Element {
+  int node;
+  int stratum;
+};
+
+// Some elements of the formulas, with or without their Jacobian by the state.
+class PointFunction {
+ public:
+  PointFunction(PointGraph& point, const std::vector<Element>& elements, bool with_slopes);
+
+  // Fills `values`, and `slopes` if it has them: a matrix, by column, that starts as zeros.
+  void evaluate(const double* params, const double* point, double* values, double* slopes);
+
+  const int size;
+  const int states;  // Zero without slopes.
+  const int point_size;
+  const int params;
+
+ private:
+  std::vector<std::ptrdiff_t> slope_places_;
+  Program program_;
+  std::unique_ptr<Machine> machine_;
+  std::vector<double> outputs_;
+};
+
+// For each parameter, the one block whose formulas use it, or kNone.
+std::vector<int> owning_blocks(PointGraph& point, const std::vector<int>& block_of);
+
+}  // namespace epipal

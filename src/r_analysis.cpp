@@ -1,0 +1,109 @@
+// A model's formulas and their derivatives, for the comparators, reproduction numbers and exports.
+#include "analysis/generation.h"
+#include "model/language.h"
+#include "r_engine.h"
+
+namespace epipal {
+namespace {
+
+// What make() builds from the model's formulas at a point, or NULL if that is too large.
+template <class Make>
+SEXP from_point(const Rcpp::List& source, Make make) {
+  const Model model = read_model(source["model"]);
+  try {
+    PointGraph point(model, Rcpp::as<std::vector<int>>(source["covariate_sizes"]),
+                     indices(source["frozen"]), Rcpp::as<double>(source["most_operations"]));
+    return make(point);
+  } catch (const GraphTooLarge&) {
+    return R_NilValue;
+  }
+}
+
+template <class Function>
+void check_sizes(const Function& function, R_xlen_t params, R_xlen_t point) {
+  if (params != function.params || point != function.point_size) {
+    throw std::invalid_argument("the parameters or the point do not fit the model");
+  }
+}
+
+}  // namespace
+}  // namespace epipal
+
+// [[Rcpp::export(rng = false)]]
+SEXP core_point_function(const Rcpp::List& point, const std::vector<int>& nodes,
+                         const std::vector<int>& strata, bool slopes) {
+  std::vector<epipal::Element> elements(nodes.size());
+  for (int i = 0; i < epipal::count(nodes); ++i) elements[i] = {nodes[i] - 1, strata.at(i) - 1};
+  return epipal::from_point(point, [&](epipal::PointGraph& graph) {
+    return Rcpp::XPtr<epipal::PointFunction>(new epipal::PointFunction(graph, elements, slopes));
+  });
+}
+
+// A matrix whose first column holds the values, and whose others any slopes by the state.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix core_evaluate_point(SEXP handle, const Rcpp::NumericVector& params,
+                                        const Rcpp::NumericVector& point) {
+  epipal::PointFunction& function = *Rcpp::XPtr<epipal::PointFunction>(handle);
+  epipal::check_sizes(function, params.size(), point.size());
+  Rcpp::NumericMatrix result(function.size, 1 + function.states);
+  function.evaluate(params.begin(), point.begin(), result.begin(), result.begin() + function.size);
+  return result;
+}
+
+// [[Rcpp::export(rng = false)]]
+SEXP core_next_generation(const Rcpp::List& point, SEXP infected, SEXP totals, bool discrete) {
+  using epipal::indices;
+  return epipal::from_point(point, [&](epipal::PointGraph& graph) {
+    return Rcpp::XPtr<epipal::NextGeneration>(
+        new epipal::NextGeneration(graph, indices(infected), indices(totals), discrete));
+  });
+}
+
+// The number at each column of `points`: NaN where the matrix is not finite, and Inf where
+// infection never ends. A fault's step counts the columns from 0. With `matrix`, that attribute is
+// the first point's matrix, transposed.
+// [[Rcpp::export(rng = false)]]
+SEXP core_reproduction_numbers(SEXP handle, const Rcpp::NumericVector& params,
+                               const Rcpp::NumericMatrix& points, bool matrix) {
+  epipal::NextGeneration& generation = *Rcpp::XPtr<epipal::NextGeneration>(handle);
+  epipal::check_sizes(generation, params.size(), points.nrow());
+  const epipal::Poll poll = epipal::interrupt_poll();
+  Rcpp::NumericVector numbers(points.ncol(), R_PosInf);
+  int k = 0;
+  try {
+    generation.set_params(params.begin());
+    if (matrix) numbers.attr("matrix") = generation.matrix(points.begin());
+    for (; k < points.ncol(); ++k) {
+      poll();
+      numbers[k] = generation.reproduction_number(&points(0, k));
+    }
+  } catch (epipal::Fault& fault) {
+    fault.site.step = k;
+    return epipal::wrap_fault(fault);
+  } catch (const epipal::EndlessInfection&) {
+    return numbers;
+  }
+  return numbers;
+}
+
+// For each parameter, the one block whose formulas use it, or 0.
+// [[Rcpp::export(rng = false)]]
+SEXP core_owning_blocks(const Rcpp::List& point, SEXP block_of) {
+  return epipal::from_point(point, [&](epipal::PointGraph& graph) {
+    std::vector<int> owners = owning_blocks(graph, epipal::indices(block_of));
+    for (int& owner : owners) ++owner;
+    return Rcpp::wrap(owners);
+  });
+}
+
+// For each node of the model's graph, whether it is a division that gives 0 in an empty population.
+// [[Rcpp::export(rng = false)]]
+std::vector<bool> core_population_divisions(const Rcpp::List& source) {
+  const epipal::Model model = epipal::read_model(source);
+  std::vector<bool> found;
+  found.reserve(model.formulas.size());
+  for (const epipal::Formula& formula : model.formulas) {
+    found.push_back(divides_by_population(model, formula));
+  }
+  return found;
+}
