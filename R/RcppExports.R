@@ -9,6 +9,14 @@ core_evaluate_point <- function(handle, params, point) {
     .Call(`_epipal_core_evaluate_point`, handle, params, point)
 }
 
+core_dynamics <- function(point, with_noise) {
+    .Call(`_epipal_core_dynamics`, point, with_noise)
+}
+
+core_rates_of_change <- function(handle, params, y, rest) {
+    .Call(`_epipal_core_rates_of_change`, handle, params, y, rest)
+}
+
 core_next_generation <- function(point, infected, totals, discrete) {
     .Call(`_epipal_core_next_generation`, point, infected, totals, discrete)
 }
@@ -25,8 +33,8 @@ core_population_divisions <- function(source) {
     .Call(`_epipal_core_population_divisions`, source)
 }
 
-core_compile <- function(model, schedule, method, detail, gradient, block_of, most_operations) {
-    .Call(`_epipal_core_compile`, model, schedule, method, detail, gradient, block_of, most_operations)
+core_compile <- function(model, schedule, plan) {
+    .Call(`_epipal_core_compile`, model, schedule, plan)
 }
 
 core_with_counts <- function(handle, counts) {

@@ -1,5 +1,6 @@
 # Compares an approximate likelihood with the exact filter's, at the estimate and around it.
 
+# Six runs show a standard deviation to within a third, which is all that the verdicts need.
 exact_replicates <- 6
 # Noisier runs than this may all have missed the paths that matter.
 exact_noise_limit <- 1.5

@@ -1,5 +1,6 @@
 # Tests of the one-step predictions, against data simulated from the fit.
 
+# Two tiles. A test of ranks needs few, and each simulated data set is filtered too.
 residual_particles <- 128L
 # The chance that one test fails a true model.
 residual_level <- 0.005

@@ -5,47 +5,9 @@
 #' @noRd
 lna_filter <- function(system, tolerance) {
   check_node_size(20 * system$size^2)
-  derivative <- lna_derivative(system)
+  dynamics <- system_dynamics(system, with_noise = TRUE)
   reporting <- Map(reporting_function, stream_types, list(system), stream_types == "prevalence")
-  function(params) run_lna(system, derivative, reporting, params, tolerance)
-}
-
-#' The right-hand side, for the mean and then the covariance
-#' @noRd
-lna_derivative <- function(system) {
-  size <- system$size
-  states <- seq_len(system$states)
-  dynamics <- system_dynamics(system, slopes = TRUE)
-  source <- dynamics$terms$source
-  origin_slope <- t(incidence_matrix(system$fluxes$from, system$states))
-  picked <- t(incidence_matrix(source, nrow(system$fluxes)))
-  thins <- c(0 * states, system$thins[system$incidence])
-  cells <- matrix(seq_len(size^2), size)
-  diagonal <- diag(cells)
-  transposed <- c(t(cells))
-  state_rows <- size + c(cells[states, ])
-  function(t, y, inputs) {
-    now <- dynamics$at(t, y, inputs)
-    by_column <- rep(now$flux, each = size)
-    # Each event's mean effect on each variable.
-    jumps <- dynamics$change
-    drift <- noise <- 0
-    if (length(source) > 0) {
-      # An event is reported or not at random, which adds its reports' own variance. Binomial cells
-      # that share an event cannot both report it.
-      reported <- dynamics$tally %*% (now$report * picked)
-      jumps <- jumps + reported
-      drift <- dynamics$tally %*% (now$flux[source] * now$report_slope)
-      noise <- -tcrossprod(reported * thins * by_column, reported * thins)
-      noise[diagonal] <- noise[diagonal] + reported %*% now$flux
-    }
-    drift <- drift + jumps %*% (now$members * now$rate_slope + now$rate * origin_slope)
-    noise <- noise + tcrossprod(jumps * by_column, jumps)
-    # A logarithm has no finite slope at zero.
-    if (!is.finite(sum(drift))) drift[!is.finite(drift)] <- 0
-    spread <- drift %*% `dim<-`(y[state_rows], c(system$states, size))
-    list(c(jumps %*% now$flux, spread + spread[transposed] + noise))
-  }
+  function(params) run_lna(system, dynamics(), reporting, params, tolerance)
 }
 
 run_lna <- function(system, derivative, reporting, params, tolerance) {

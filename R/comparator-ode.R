@@ -5,15 +5,10 @@
 #' function of their predictions, as in `observation_dists`.
 #' @noRd
 ode_filter <- function(system, tolerance) {
-  dynamics <- system_dynamics(system)
-  source <- dynamics$terms$source
-  derivative <- function(t, y, inputs) {
-    now <- dynamics$at(t, y, inputs)
-    list(dynamics$change %*% now$flux + dynamics$tally %*% (now$report * now$flux[source]))
-  }
+  dynamics <- system_dynamics(system, with_noise = FALSE)
   reporting <- lapply(stream_types, reporting_function, system)
   function(params) {
-    ode_reports(system, ode_path(system, derivative, params, tolerance), reporting, params)
+    ode_reports(system, ode_path(system, dynamics(), params, tolerance), reporting, params)
   }
 }
 

@@ -7,7 +7,7 @@ new_system <- function(problem) {
   types <- vapply(model$streams, `[[`, "", "type")[problem$schedule$cells$stream]
   system <- list(
     problem = problem, states = length(model$compartments) * n_strata(model),
-    fluxes = flux_table(model), holds = which(graph$op == "hold"),
+    holds = which(graph$op == "hold"),
     incidence = which(types == "incidence"), prevalence = which(types == "prevalence"),
     dist = unname(vapply(model$streams, `[[`, "", "dist")[problem$schedule$cells$stream])
   )
@@ -40,30 +40,23 @@ system_timeline <- function(system) {
   )
 }
 
-#' One row for each source of each cell of one type, in each stratum
-#' @return `cell`, among that type's; `source`, a row of the fluxes or a place in the state; and the
-#'   report's `node`, `stratum` and stream (`item`).
+#' One row for each compartment of each prevalence cell, in each stratum
+#' @return `cell`, among those; `source`, a place in the state; and the report's `node`, `stratum`
+#'   and stream (`item`).
 #' @noRd
-report_terms <- function(system, type) {
+prevalence_terms <- function(system) {
   model <- system$problem$model
   strata <- n_strata(model)
   first_cell <- cumsum(stream_sizes(model)) - stream_sizes(model)
-  tables <- lapply(which(vapply(model$streams, `[[`, "", "type") == type), function(k) {
+  tables <- lapply(which(vapply(model$streams, `[[`, "", "type") == "prevalence"), function(k) {
     stream <- model$streams[[k]]
-    stratum <- rep(seq_len(strata), length(stream$sources))
-    cell <- first_cell[[k]] + if (stream$pool) 1 else stratum
-    data.frame(
-      cell = match(cell, system[[type]]),
-      source = (rep(stream$sources, each = strata) - 1) * strata + stratum,
-      node = rep(stream$reports, each = strata), stratum = stratum, item = k
-    )
+    terms <- node_elements(stream$reports, strata)
+    cell <- first_cell[[k]] + if (stream$pool) 1 else terms$stratum
+    source <- (rep(stream$sources, each = strata) - 1) * strata + terms$stratum
+    cbind(terms, cell = match(cell, system$prevalence), source = source, item = k)
   })
-  none <- data.frame(cell = 0, source = 0, node = 0, stratum = 0, item = 0)[0, ]
-  terms <- do.call(rbind, c(list(none), unname(tables)))
-  if (type == "incidence") {
-    terms$source <- match(terms$source, (system$fluxes$item - 1) * strata + system$fluxes$stratum)
-  }
-  terms[!is.na(terms$source), ]
+  none <- data.frame(node = 0, stratum = 0, cell = 0, source = 0, item = 0)[0, ]
+  do.call(rbind, c(list(none), unname(tables)))
 }
 
 #' A `function(t, y, inputs)` like `point_function()`'s, with `inputs` from `step_inputs()`
@@ -72,50 +65,31 @@ system_function <- function(system, elements, slopes = FALSE, frozen = integer()
   evaluate <- point_function(system$problem$model, elements, slopes, frozen)
   states <- seq_len(system$states)
   function(t, y, inputs) {
-    # A solver may overshoot zero, where rates mean nothing.
     point <- c(pmax.int(y[states], 0), inputs$time %||% t, inputs$covariates, inputs$frozen)
     evaluate(inputs$params, point)
   }
 }
 
-#' What both right-hand sides are made of
-#'
-#' @return The report `terms`; matrices of each flux's `change` to the variables, and of the `tally`
-#'   that each term adds to; and `at(t, y, inputs)`, which gives each flux's `rate`, `members` and
-#'   `flux`, each term's `report`, and with `slopes` the `rate_slope` and `report_slope`.
+#' A function that gives the right-hand side, as deSolve takes it: see analysis/dynamics.h
 #' @noRd
-system_dynamics <- function(system, slopes = FALSE) {
-  fluxes <- system$fluxes
-  terms <- report_terms(system, "incidence")
-  elements <- rbind(fluxes[c("node", "stratum")], terms[c("node", "stratum")])
-  evaluate <- system_function(system, elements, slopes, system$holds)
-  is_rate <- seq_len(nrow(elements)) <= nrow(fluxes)
-  origin <- fluxes$from
-  births <- is.na(origin)
-  at <- function(t, y, inputs) {
-    values <- evaluate(t, y, inputs)
-    rate <- values[is_rate, 1]
-    report <- values[!is_rate, 1]
-    if (!is.finite(sum(rate, report)) || min(rate, report, 1 - report, 0) < 0) {
-      stop_bad_value(rate, "flow", fluxes, system$problem, t)
-      stop_bad_value(report, "report", terms, system$problem, t, most = 1)
+system_dynamics <- function(system, with_noise) {
+  problem <- system$problem
+  handle <- lasting_handle(function() {
+    core_dynamics(point_layout(problem$model, system$holds), with_noise)
+  })
+  function() {
+    dynamics <- handle()
+    function(t, y, inputs) {
+      rest <- c(if (system$pulsed) inputs$time else t, inputs$covariates, inputs$frozen)
+      rates <- core_rates_of_change(dynamics, inputs$params, y, rest)
+      if (is.list(rates)) stop_on_fault(replace(rates, "step", step_at(problem, t)), problem)
+      list(rates)
     }
-    members <- pmax.int(y[origin], 0)
-    members[births] <- 1
-    list(
-      rate = rate, members = members, flux = rate * members, report = report,
-      rate_slope = if (slopes) values[is_rate, -1, drop = FALSE],
-      report_slope = if (slopes) values[!is_rate, -1, drop = FALSE]
-    )
   }
-  list(
-    at = at, terms = terms, tally = incidence_matrix(system$states + terms$cell, system$size),
-    change = incidence_matrix(fluxes$to, system$size) - incidence_matrix(origin, system$size)
-  )
 }
 
 #' A function for the cells of one type. It gives their `background` and `size`, and for prevalence
-#' the matrix `shares` of each compartment that each reports, and with `slopes` the signal's `slope`.
+#' the matrix `shares` of each compartment that each reports, and with `slopes` its `slope`.
 #' @noRd
 reporting_function <- function(type, system, slopes = FALSE) {
   problem <- system$problem
@@ -129,7 +103,7 @@ reporting_function <- function(type, system, slopes = FALSE) {
     data.frame(node = nodes[sites$item], stratum = sites$stratum)
   }
   sized <- !is.na(of_cells("size")$node)
-  terms <- report_terms(system, type)
+  terms <- prevalence_terms(system)
   terms <- terms[rep(type == "prevalence", nrow(terms)), ]
   parts <- list(terms[c("node", "stratum")], of_cells("background"), of_cells("size")[sized, ])
   part <- rep(1:3, vapply(parts, nrow, 1L))

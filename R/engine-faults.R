@@ -127,7 +127,11 @@ stop_bad_value <- function(values, quantity, sites, problem, time, most = Inf) {
     quantity = if (excess) c(flow = "staying", report = "unreported")[[quantity]] else quantity,
     item = sites$item[[k]], stratum = sites$stratum[[k]],
     value = if (excess) 1 - values[[k]] else values[[k]],
-    step = max(findInterval(time, problem$schedule$step_times) - 1, 0)
+    step = step_at(problem, time)
   )
   stop_on_fault(structure(fault, class = "epipal_fault"), problem)
+}
+
+step_at <- function(problem, time) {
+  max(findInterval(time, problem$schedule$step_times) - 1, 0)
 }

@@ -1,5 +1,5 @@
-# A model's formulas and their derivatives at a point, outside any filter. A point is a vector of the
-# state, the time, the covariates, the latents, and the values of any `frozen` nodes.
+# A model's formulas and their derivatives at a point, outside any filter. A point is a vector of
+# the state, the time, the covariates, the latents, and the values of any `frozen` nodes.
 
 #' What the core needs to read a point
 #' @noRd
@@ -13,8 +13,11 @@ point_layout <- function(model, frozen = integer()) {
 #' The time and the covariates after each number of `steps`, as the columns of a matrix
 #' @noRd
 forcing_at <- function(schedule, steps) {
-  covariates <- lapply(schedule$covariates, function(values) t(values[steps + 1, , drop = FALSE]))
-  do.call(rbind, c(list(schedule$step_times[steps + 1]), unname(covariates)))
+  forcing <- rbind(schedule$step_times[steps + 1], deparse.level = 0)
+  for (values in schedule$covariates) {
+    forcing <- rbind(forcing, t(values[steps + 1, , drop = FALSE]))
+  }
+  forcing
 }
 
 #' A `function(params, point)` for the `elements`, a table of `node` and `stratum`
@@ -22,15 +25,17 @@ forcing_at <- function(schedule, steps) {
 #' It gives a matrix of their values, and with `slopes` then their derivatives by the state.
 #' @noRd
 point_function <- function(model, elements, slopes = FALSE, frozen = integer()) {
-  compile <- function() {
-    core_point_function(point_layout(model, frozen), elements$node, elements$stratum, slopes) %||%
-      stop_too_large()
-  }
-  handle <- compile()
-  function(params, point) {
-    if (!core_is_current(handle)) handle <<- compile()
-    core_evaluate_point(handle, params, point)
-  }
+  handle <- lasting_handle(function() {
+    core_point_function(point_layout(model, frozen), elements$node, elements$stratum, slopes)
+  })
+  function(params, point) core_evaluate_point(handle(), params, point)
+}
+
+#' A function that gives what `compile()` does, and compiles again once sent to a worker
+#' @noRd
+lasting_handle <- function(compile) {
+  handle <- compile() %||% stop_too_large()
+  function() if (core_is_current(handle)) handle else (handle <<- compile())
 }
 
 #' The table of the first `sizes` elements of each of `nodes`

@@ -13,21 +13,24 @@ new_problem <- function(model, data) {
 #' @param method "pal" integrates reporting latents out and puts the others at their means.
 #' @param blocks `NULL`, or the block of each stratum, from `resolve_blocks()`.
 #' @param detail What each row records: "none", "states", or also "predictions".
-#' @return The problem and these, with `handle`, the `width` of a particle, the `instructions` in one pass,
-#'   and the positions of each kind of variable (see `Layout` in the core).
+#' @return The problem and these, with `handle`, the `width` of a particle, the `instructions` in
+#'   one pass, and the positions of each kind of variable (see `Layout` in the core).
 #' @noRd
-new_engine <- function(problem, method = "pal", detail = "none", gradient = FALSE, blocks = NULL) {
+new_engine <- function(problem, method = "pal", detail = "none", gradient = FALSE, blocks = NULL,
+                       params_by_particle = FALSE) {
   model <- problem$model
   schedule <- problem$schedule
   # Each distinct length of interval is unrolled once.
   unrolled <- sum(as.numeric(unique(diff(c(0, schedule$steps)))))
   hint <- "Use a longer `dt`, or split the longest gaps between rows with rows of NA."
   check_limit("operations", unrolled * n_strata(model) * (2 * nrow(model$flows) + 1), hint)
-  handle <- core_compile(
-    model, schedule, method, detail, gradient, (blocks %||% rep(1L, n_strata(model))) - 1L,
-    limits$operations$most
-  ) %||% stop_too_large(hint)
-  plan <- list(method = method, detail = detail, gradient = gradient, blocks = blocks)
+  plan <- list(
+    method = method, detail = detail, gradient = gradient, blocks = blocks,
+    params_by_particle = params_by_particle
+  )
+  handle <- core_compile(model, schedule, c(plan, list(
+    block_of = blocks %||% rep(1L, n_strata(model)), most_operations = limits$operations$most
+  ))) %||% stop_too_large(hint)
   c(problem[c("model", "data", "schedule")], plan, list(handle = handle), core_describe(handle))
 }
 
@@ -44,7 +47,7 @@ refresh_engine <- function(engine) {
   new_engine(engine, engine$method, engine$detail, engine$gradient, engine$blocks)
 }
 
-#' The engine with other `counts`, missing where its own are, at a small part of the cost of compiling
+#' The engine with other `counts`, missing where its own are. This costs far less than compiling.
 #' @noRd
 with_counts <- function(engine, counts) {
   engine$handle <- core_with_counts(engine$handle, counts)

@@ -189,6 +189,8 @@ observation_code <- function(writer, dist, ...) {
   code <- observation_dists[[dist]][[tolower(writer$dialect$name)]] %||%
     stop_export(writer$dialect, "{.val {dist}} counts", "Give the stream another {.arg dist}.")
   texts <- c(...)
-  for (name in names(texts)) code[] <- gsub(sprintf("{%s}", name), texts[[name]], code, fixed = TRUE)
+  for (name in names(texts)) {
+    code[] <- gsub(sprintf("{%s}", name), texts[[name]], code, fixed = TRUE)
+  }
   as.list(code)
 }

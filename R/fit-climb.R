@@ -2,6 +2,7 @@
 # curvature, stops if a Newton step would gain nothing, and else climbs again on axes that make the
 # curvature round, which is what badly scaled problems with many parameters need.
 
+# A well-posed fit needs two or three. This only ends a climb along a ridge that never does.
 most_rounds <- 12
 # A parameter with less curvature than this, on the unconstrained scale, is looked into.
 slight_curvature <- 1e-3
@@ -14,6 +15,7 @@ climb <- function(surface, u) {
   start <- u
   path <- list(c(surface$value(u), u))
   visit <- function(u) path[[length(path) + 1]] <<- c(surface$value(u), u)
+  # Differences cannot resolve as small a gain. The second term is the value's own rounding.
   tolerance <- (if (surface$exact) 1e-9 else 1e-6) + 1e-13 * abs(surface$value(u))
   axes <- NULL
   for (round in seq_len(most_rounds)) {
@@ -59,6 +61,7 @@ quasi_newton <- function(surface, origin, axes, visit) {
     gradient[is.na(gradient)] <- 0
     -(if (is.null(axes)) gradient else drop(crossprod(axes, gradient)))
   }
+  # Enough to learn the curvature; past that, a fresh round on new axes does better.
   iterations <- 100 + length(origin)
   control <- list(iter.max = iterations, eval.max = 3 * iterations, rel.tol = 1e-13, sing.tol = 0)
   stats::nlminb(0 * origin, loss, slope, control = control)

@@ -114,7 +114,9 @@ check_fit <- function(x, arg = "object") {
       numbers <- c("start", "loglik", intersect("se", names(starts)))
       is_search_table(starts, x, numbers = numbers, flags = c("converged", "moved"))
     },
-    trace = function(trace, x) is_search_table(trace, x, numbers = c("start", "iteration", "loglik")),
+    trace = function(trace, x) {
+      is_search_table(trace, x, numbers = c("start", "iteration", "loglik"))
+    },
     settings = function(settings, x) {
       has_seed(settings) && (!likelihood_of(x)$particles || are_particle_settings(settings, x))
     },

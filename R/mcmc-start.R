@@ -1,6 +1,8 @@
 # Where chains start: round the best mode, with the curvature there as their first covariance.
 
+# Cheap enough for the warm-up's first runs, which measure the noise and ask for more.
 first_particles <- 256L
+# Past this an iteration takes seconds, which the user should choose knowingly.
 most_automatic_particles <- 32768L
 
 #' The most particles that a chain may choose, or the user's number

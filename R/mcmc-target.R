@@ -18,10 +18,10 @@ resolve_likelihood <- function(likelihood, method, problem) {
   if (is.function(likelihood) && !uses_particles(method)) {
     return("function")
   }
-  choices <- likelihood_names(method)
-  if (!identical(likelihood, "auto") && !is_likelihood_name(likelihood, method)) {
+  choices <- c("auto", likelihood_names(method))
+  if (!is_one_of(likelihood, choices) && !is_likelihood_name(likelihood, method)) {
     stop_epipal(c(
-      "With method {.val {method}}, {.arg likelihood} must be {.or {.val {c('auto', choices)}}}.",
+      "With method {.val {method}}, {.arg likelihood} must be {.or {.val {choices}}}.",
       x = "Found {describe_value(likelihood)}."
     ))
   }

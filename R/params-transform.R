@@ -39,6 +39,7 @@ to_unconstrained <- function(transform, params = transform$params) {
   u[k] <- log(x[k] - transform$lower[k]) - log(transform$upper[k] - x[k])
   k <- transform$beyond
   u[k] <- log(transform$side * (x[k] - transform$bound))
+  # 7 is a thousandth from the bound, where the slope is still large enough to climb away.
   replace(u, is.infinite(u), 7 * sign(u[is.infinite(u)]))
 }
 

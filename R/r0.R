@@ -155,7 +155,8 @@ r0_path <- function(source) {
       latents <- if (!is.null(opening)) filtered_values(opening, params)[, opening$latents]
       return(list(steps = 0, states = cbind(start), inputs = cbind(c(forcing[, 1], latents))))
     }
-    values <- if (is.null(comparator)) filtered_values(engine, params) else comparator(params)$states
+    values <- if (!is.null(comparator)) comparator(params)$states
+    values <- values %||% filtered_values(engine, params)
     list(
       steps = steps, states = cbind(start, t(values[later, seq_along(start), drop = FALSE])),
       inputs = rbind(forcing, t(values[c(1, later), engine$latents, drop = FALSE]))

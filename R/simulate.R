@@ -75,7 +75,7 @@ blank_problem <- function(model, times, t0, arg) {
 simulate_problem <- function(problem, params, nsim, seed = NULL, threads = NULL, start = NULL,
                              after_row = 0L, types = c("compartment", "latent", "stream")) {
   problem$schedule$counts[] <- NA_real_
-  engine <- new_engine(problem, "simulation", "predictions")
+  engine <- new_engine(problem, "simulation", "predictions", params_by_particle = is.matrix(params))
   variables <- engine_variables(engine)
   variables$position[variables$type == "stream"] <- engine$draws
   variables <- variables[variables$type %in% types, ]

@@ -36,6 +36,30 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_dynamics
+SEXP core_dynamics(const Rcpp::List& point, bool with_noise);
+RcppExport SEXP _epipal_core_dynamics(SEXP pointSEXP, SEXP with_noiseSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type point(pointSEXP);
+    Rcpp::traits::input_parameter< bool >::type with_noise(with_noiseSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_dynamics(point, with_noise));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_rates_of_change
+SEXP core_rates_of_change(SEXP handle, const std::vector<double>& params, const std::vector<double>& y, const std::vector<double>& rest);
+RcppExport SEXP _epipal_core_rates_of_change(SEXP handleSEXP, SEXP paramsSEXP, SEXP ySEXP, SEXP restSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type params(paramsSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type y(ySEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type rest(restSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_rates_of_change(handle, params, y, rest));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_next_generation
 SEXP core_next_generation(const Rcpp::List& point, SEXP infected, SEXP totals, bool discrete);
 RcppExport SEXP _epipal_core_next_generation(SEXP pointSEXP, SEXP infectedSEXP, SEXP totalsSEXP, SEXP discreteSEXP) {
@@ -84,18 +108,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_compile
-SEXP core_compile(const Rcpp::List& model, const Rcpp::List& schedule, const std::string& method, const std::string& detail, bool gradient, const std::vector<int>& block_of, double most_operations);
-RcppExport SEXP _epipal_core_compile(SEXP modelSEXP, SEXP scheduleSEXP, SEXP methodSEXP, SEXP detailSEXP, SEXP gradientSEXP, SEXP block_ofSEXP, SEXP most_operationsSEXP) {
+SEXP core_compile(const Rcpp::List& model, const Rcpp::List& schedule, const Rcpp::List& plan);
+RcppExport SEXP _epipal_core_compile(SEXP modelSEXP, SEXP scheduleSEXP, SEXP planSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
-    Rcpp::traits::input_parameter< const std::string& >::type method(methodSEXP);
-    Rcpp::traits::input_parameter< const std::string& >::type detail(detailSEXP);
-    Rcpp::traits::input_parameter< bool >::type gradient(gradientSEXP);
-    Rcpp::traits::input_parameter< const std::vector<int>& >::type block_of(block_ofSEXP);
-    Rcpp::traits::input_parameter< double >::type most_operations(most_operationsSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_compile(model, schedule, method, detail, gradient, block_of, most_operations));
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_compile(model, schedule, plan));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -333,11 +353,13 @@ END_RCPP
 static const R_CallMethodDef CallEntries[] = {
     {"_epipal_core_point_function", (DL_FUNC) &_epipal_core_point_function, 4},
     {"_epipal_core_evaluate_point", (DL_FUNC) &_epipal_core_evaluate_point, 3},
+    {"_epipal_core_dynamics", (DL_FUNC) &_epipal_core_dynamics, 2},
+    {"_epipal_core_rates_of_change", (DL_FUNC) &_epipal_core_rates_of_change, 4},
     {"_epipal_core_next_generation", (DL_FUNC) &_epipal_core_next_generation, 4},
     {"_epipal_core_reproduction_numbers", (DL_FUNC) &_epipal_core_reproduction_numbers, 4},
     {"_epipal_core_owning_blocks", (DL_FUNC) &_epipal_core_owning_blocks, 2},
     {"_epipal_core_population_divisions", (DL_FUNC) &_epipal_core_population_divisions, 1},
-    {"_epipal_core_compile", (DL_FUNC) &_epipal_core_compile, 7},
+    {"_epipal_core_compile", (DL_FUNC) &_epipal_core_compile, 3},
     {"_epipal_core_with_counts", (DL_FUNC) &_epipal_core_with_counts, 2},
     {"_epipal_core_describe", (DL_FUNC) &_epipal_core_describe, 1},
     {"_epipal_core_quick_loglik", (DL_FUNC) &_epipal_core_quick_loglik, 3},

@@ -1,4 +1,5 @@
 // A model's formulas and their derivatives, for the comparators, reproduction numbers and exports.
+#include "analysis/dynamics.h"
 #include "analysis/generation.h"
 #include "model/language.h"
 #include "r_engine.h"
@@ -16,13 +17,6 @@ SEXP from_point(const Rcpp::List& source, Make make) {
     return make(point);
   } catch (const GraphTooLarge&) {
     return R_NilValue;
-  }
-}
-
-template <class Function>
-void check_sizes(const Function& function, R_xlen_t params, R_xlen_t point) {
-  if (params != function.params || point != function.point_size) {
-    throw std::invalid_argument("the parameters or the point do not fit the model");
   }
 }
 
@@ -44,10 +38,32 @@ SEXP core_point_function(const Rcpp::List& point, const std::vector<int>& nodes,
 Rcpp::NumericMatrix core_evaluate_point(SEXP handle, const Rcpp::NumericVector& params,
                                         const Rcpp::NumericVector& point) {
   epipal::PointFunction& function = *Rcpp::XPtr<epipal::PointFunction>(handle);
-  epipal::check_sizes(function, params.size(), point.size());
+  function.program->check_point_size(point.size());
+  function.program->set_params(params.begin(), params.size());
   Rcpp::NumericMatrix result(function.size, 1 + function.states);
-  function.evaluate(params.begin(), point.begin(), result.begin(), result.begin() + function.size);
+  function.evaluate(point.begin(), result.begin(), result.begin() + function.size);
   return result;
+}
+
+// [[Rcpp::export(rng = false)]]
+SEXP core_dynamics(const Rcpp::List& point, bool with_noise) {
+  return epipal::from_point(point, [&](epipal::PointGraph& graph) {
+    return Rcpp::XPtr<epipal::Dynamics>(new epipal::Dynamics(graph, with_noise));
+  });
+}
+
+// The right-hand side at `y`, or a fault. `rest` is what follows the state in a point.
+// [[Rcpp::export(rng = false)]]
+SEXP core_rates_of_change(SEXP handle, const std::vector<double>& params,
+                          const std::vector<double>& y, const std::vector<double>& rest) {
+  epipal::Dynamics& dynamics = *Rcpp::XPtr<epipal::Dynamics>(handle);
+  if (epipal::count(y) != dynamics.length()) throw std::invalid_argument("y does not fit");
+  return epipal::catching_faults([&] {
+    std::vector<double> rates(y.size());
+    dynamics.program->set_params(params.data(), epipal::count(params));
+    dynamics.evaluate(y.data(), rest, rates.data());
+    return Rcpp::wrap(rates);
+  });
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -66,12 +82,12 @@ SEXP core_next_generation(const Rcpp::List& point, SEXP infected, SEXP totals, b
 SEXP core_reproduction_numbers(SEXP handle, const Rcpp::NumericVector& params,
                                const Rcpp::NumericMatrix& points, bool matrix) {
   epipal::NextGeneration& generation = *Rcpp::XPtr<epipal::NextGeneration>(handle);
-  epipal::check_sizes(generation, params.size(), points.nrow());
+  generation.program().check_point_size(points.nrow());
   const epipal::Poll poll = epipal::interrupt_poll();
   Rcpp::NumericVector numbers(points.ncol(), R_PosInf);
   int k = 0;
   try {
-    generation.set_params(params.begin());
+    generation.program().set_params(params.begin(), params.size());
     if (matrix) numbers.attr("matrix") = generation.matrix(points.begin());
     for (; k < points.ncol(); ++k) {
       poll();

@@ -88,18 +88,21 @@ bool has_gradient(SEXP value) {
   return std::none_of(first, first + XLENGTH(gradient), [](double x) { return std::isnan(x); });
 }
 
-Method method_named(const std::string& name) {
-  return choice<Method>(name, {{"pal", Method::pal},
-                               {"palsmc", Method::palsmc},
-                               {"bootstrap", Method::bootstrap},
-                               {"guided", Method::guided},
-                               {"simulation", Method::simulation}});
-}
-
-Detail detail_named(const std::string& name) {
-  return choice<Detail>(
-      name,
-      {{"none", Detail::none}, {"states", Detail::states}, {"predictions", Detail::predictions}});
+Plan read_plan(const Rcpp::List& source) {
+  using Rcpp::as;
+  const std::map<std::string, Method> methods{{"pal", Method::pal},
+                                              {"palsmc", Method::palsmc},
+                                              {"bootstrap", Method::bootstrap},
+                                              {"guided", Method::guided},
+                                              {"simulation", Method::simulation}};
+  const std::map<std::string, Detail> details{
+      {"none", Detail::none}, {"states", Detail::states}, {"predictions", Detail::predictions}};
+  return {choice(as<std::string>(source["method"]), methods),
+          choice(as<std::string>(source["detail"]), details),
+          as<bool>(source["gradient"]),
+          indices(source["block_of"]),
+          as<double>(source["most_operations"]),
+          as<bool>(source["params_by_particle"])};
 }
 
 Rcpp::IntegerVector positions(Span span) {
@@ -113,14 +116,10 @@ Rcpp::IntegerVector positions(Span span) {
 
 // Gives NULL if the model is too large.
 // [[Rcpp::export(rng = false)]]
-SEXP core_compile(const Rcpp::List& model, const Rcpp::List& schedule, const std::string& method,
-                  const std::string& detail, bool gradient, const std::vector<int>& block_of,
-                  double most_operations) {
-  const epipal::Plan plan{epipal::method_named(method), epipal::detail_named(detail), gradient,
-                          block_of, most_operations};
+SEXP core_compile(const Rcpp::List& model, const Rcpp::List& schedule, const Rcpp::List& plan) {
   try {
-    const Rcpp::XPtr<epipal::Engine> engine(
-        new epipal::Engine(epipal::read_model(model), epipal::read_schedule(schedule), plan));
+    const Rcpp::XPtr<epipal::Engine> engine(new epipal::Engine(
+        epipal::read_model(model), epipal::read_schedule(schedule), epipal::read_plan(plan)));
     engine->lower = Rcpp::as<std::vector<double>>(model["lower"]);
     engine->upper = Rcpp::as<std::vector<double>>(model["upper"]);
     engine->param_names = Rf_getAttrib(model["params"], R_NamesSymbol);
@@ -144,7 +143,7 @@ Rcpp::List core_describe(SEXP handle) {
   const epipal::Layout& layout = compiled.layout;
   double instructions = 0;
   for (const epipal::Stage& stage : compiled.stages) {
-    const std::size_t each = stage.forward.shared.size() + stage.forward.body.size();
+    const std::size_t each = stage.forward->shared.size() + stage.forward->body.size();
     instructions += static_cast<double>(each * stage.rows.size());
   }
   return Rcpp::List::create(

@@ -4,40 +4,16 @@
 #include <numeric>
 
 #include "graph/expr.h"
+#include "model/step.h"
 
 namespace epipal {
 
 namespace {
 
-// A flow in one stratum, with its places in the state.
-struct Flux {
-  int flow;
-  int stratum;
-  int from;
-  int to;
+struct ScaledFlux : Flux {
   Expr value;  // Its rate or probability.
   Expr scale;  // What turns that into a chance in one step, or else into a continuous rate.
-
-  bool is_death() const { return to == kNone; }
 };
-
-std::vector<Flux> fluxes_of(const Model& model) {
-  std::vector<Flux> fluxes;
-  for (int f = 0; f < count(model.flows); ++f) {
-    const Flow& flow = model.flows[f];
-    for (int s = 0; s < model.strata; ++s) {
-      const int target = flow.from == kNone || flow.to == kNone ? s : flow.target[s];
-      if (target == kNone) continue;
-      fluxes.push_back({f,
-                        s,
-                        flow.from == kNone ? kNone : model.at(flow.from, s),
-                        flow.to == kNone ? kNone : model.at(flow.to, target),
-                        {},
-                        {}});
-    }
-  }
-  return fluxes;
-}
 
 // The disease-free system, linearised in the infected.
 class Linearisation {
@@ -61,16 +37,16 @@ class Linearisation {
   }
 
   std::vector<Entry> infections() const {
-    std::vector<Flux> infecting;
+    std::vector<ScaledFlux> infecting;
     Exprs rates;
-    for (const Flux& flux : fluxes_) {
+    for (const ScaledFlux& flux : fluxes_) {
       if (index_of(flux.to) == kNone || index_of(flux.from) != kNone) continue;
       infecting.push_back(flux);
       rates.push_back(flux.value);
     }
     std::vector<Entry> entries = jacobian(rates, nobody_, AtPole::infinite);
     for (Entry& entry : entries) {
-      const Flux& flux = infecting[entry.row];
+      const ScaledFlux& flux = infecting[entry.row];
       const Expr exposed = flux.from == kNone ? flux.scale : survivors_[flux.from] * flux.scale;
       entry.row = index_of(flux.to);
       entry.value = exposed * entry.value * alive_[infected_[entry.column]];
@@ -82,7 +58,7 @@ class Linearisation {
     std::vector<Entry> entries;
     entries.reserve(infected_.size());
     for (int j = 0; j < count(infected_); ++j) entries.push_back({j, j, 1 - alive_[infected_[j]]});
-    for (const Flux& flux : fluxes_) {
+    for (const ScaledFlux& flux : fluxes_) {
       const int j = index_of(flux.from);
       if (j == kNone || (discrete_ && flux.is_death())) continue;
       const Expr chance = flux.value * flux.scale * alive_[flux.from];
@@ -96,30 +72,32 @@ class Linearisation {
   int index_of(int place) const { return place == kNone ? kNone : index_[place]; }
 
   void take_deaths_first() {
-    for (const Flux& flux : fluxes_) {
+    for (const ScaledFlux& flux : fluxes_) {
       if (flux.is_death()) alive_[flux.from] -= point_.graph.detach(flux.value * flux.scale);
     }
     for (int i = 0; i < count(survivors_); ++i) survivors_[i] = survivors_[i] * alive_[i];
     fluxes_ = fluxes_at(survivors_);
   }
 
-  std::vector<Flux> fluxes_at(Exprs state) {
+  std::vector<ScaledFlux> fluxes_at(Exprs state) {
     Scope whole = point_.scope(state);
     for (int j = 0; j < count(infected_); ++j) state[infected_[j]] = nobody_[j];
     Scope scope = point_.scope(state);
     for (const int node : totals_) scope.pin(node, whole.evaluate(node));
-    std::vector<Flux> fluxes = fluxes_of(context_.model);
+    std::vector<ScaledFlux> fluxes;
+    for (const Flux& flux : fluxes_of(context_.model)) fluxes.push_back({flux, {}, {}});
     std::map<std::pair<int, bool>, Exprs> rivals;
-    for (Flux& flux : fluxes) {
+    for (ScaledFlux& flux : fluxes) {
       flux.value = context_.check(scope(context_.model.flows[flux.flow].node, flux.stratum),
                                   {Quantity::flow, flux.flow, flux.stratum, 0});
       rivals[{flux.from, flux.is_death()}].push_back(flux.value);
     }
-    for (Flux& flux : fluxes) flux.scale = scale_of(flux, rivals[{flux.from, flux.is_death()}]);
+    for (ScaledFlux& flux : fluxes)
+      flux.scale = scale_of(flux, rivals[{flux.from, flux.is_death()}]);
     return fluxes;
   }
 
-  Expr scale_of(const Flux& flux, const Exprs& rivals) {
+  Expr scale_of(const ScaledFlux& flux, const Exprs& rivals) {
     const double dt = context_.model.dt;
     if (flux.from == kNone) return context_.constant(discrete_ ? dt : 1);
     if (context_.model.flows[flux.flow].is_rate != discrete_) return context_.constant(1);
@@ -138,18 +116,14 @@ class Linearisation {
   Exprs nobody_;
   Exprs alive_;  // By place: the chance of surviving a step's deaths.
   Exprs survivors_;
-  std::vector<Flux> fluxes_;
+  std::vector<ScaledFlux> fluxes_;
 };
 
 }  // namespace
 
 NextGeneration::NextGeneration(PointGraph& point, const std::vector<int>& infected,
                                const std::vector<int>& totals, bool discrete)
-    : size(count(infected)),
-      point_size(point.size),
-      params(point.context.model.params),
-      entered_(size, kNone),
-      time_infected_(size) {
+    : size(count(infected)), entered_(size, kNone), time_infected_(size) {
   const Linearisation system(point, infected, totals, discrete);
   Exprs outputs;
   for (const Entry& entry : system.infections()) {
@@ -161,31 +135,13 @@ NextGeneration::NextGeneration(PointGraph& point, const std::vector<int>& infect
     losses_.push_back({entry.row, entry.column});
     outputs.push_back(entry.value);
   }
-  sites_ = point.context.sites;
-  program_ = point.compile(outputs);
-  machine_ = std::make_unique<Machine>(program_);
+  program_ = std::make_unique<PointProgram>(point, outputs);
   values_.resize(outputs.size());
   earlier_values_.resize(outputs.size(), kNaN);
 }
 
-template <class Work>
-void NextGeneration::checking(Work work) {
-  try {
-    work();
-  } catch (const FailedCheck& failed) {
-    throw Fault(sites_[failed.check], failed.value);
-  }
-}
-
-void NextGeneration::set_params(const double* params) {
-  checking([&] { machine_->set_params(params); });
-}
-
 void NextGeneration::evaluate(const double* point) {
-  Ports ports;
-  ports.input = point;
-  ports.output = values_.data();
-  checking([&] { machine_->run(0, ports); });
+  program_->run(point, values_.data());
   // In most models V changes with the parameters alone.
   const int first = count(infections_);
   if (std::equal(values_.begin() + first, values_.end(), earlier_values_.begin() + first)) return;

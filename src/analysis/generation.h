@@ -18,16 +18,16 @@ class NextGeneration {
   NextGeneration(PointGraph& point, const std::vector<int>& infected,
                  const std::vector<int>& totals, bool discrete);
 
+  // Set its parameters first.
+  PointProgram& program() { return *program_; }
+
   // These throw Fault. A probability of 1, which no continuous rate gives, is one of `staying`.
-  void set_params(const double* params);
   // The whole matrix, by row.
   std::vector<double> matrix(const double* point);
   // Its spectral radius, or NaN if it is not finite.
   double reproduction_number(const double* point);
 
   const int size;
-  const int point_size;
-  const int params;
 
  private:
   struct Place {
@@ -39,8 +39,6 @@ class NextGeneration {
     double value;
   };
 
-  template <class Work>
-  void checking(Work work);
   void evaluate(const double* point);
   void invert_losses();
   // The rows and columns that `index` numbers, by row.
@@ -51,9 +49,7 @@ class NextGeneration {
   // Only the places that new infections enter matter to the radius. This numbers them.
   std::vector<int> entered_;
   int entries_ = 0;
-  std::vector<CheckSite> sites_;
-  Program program_;
-  std::unique_ptr<Machine> machine_;
+  std::unique_ptr<PointProgram> program_;
   std::vector<double> values_;
   std::vector<double> earlier_values_;
   std::vector<std::vector<Term>> time_infected_;  // The rows of V^-1.

@@ -37,6 +37,16 @@ std::vector<int> nodes_of_stratum(const Model& model, int stratum) {
   return nodes;
 }
 
+Program compile_at(const PointGraph& point, const Exprs& outputs) {
+  std::vector<Root> roots = point.context.checks;
+  for (int i = 0; i < count(outputs); ++i) roots.push_back({Op::output, outputs[i], i});
+  std::vector<Slot> slots(point.size);
+  for (int i = 0; i < point.size; ++i) slots[i].variable = i;
+  Program program = compile(point.graph, roots, slots, Width::scalar);
+  program.host = point.context.model.host;
+  return program;
+}
+
 }  // namespace
 
 PointGraph::PointGraph(const Model& model, const std::vector<int>& covariate_sizes,
@@ -73,22 +83,41 @@ Scope PointGraph::scope(Exprs other_state) {
   return scope;
 }
 
-Program PointGraph::compile(const Exprs& outputs) {
-  std::vector<Root> roots = context.checks;
-  for (int i = 0; i < count(outputs); ++i) roots.push_back({Op::output, outputs[i], i});
-  std::vector<Slot> slots(size);
-  for (int i = 0; i < size; ++i) slots[i].variable = i;
-  Program program = epipal::compile(graph, roots, slots, Width::scalar);
-  program.host = context.model.host;
-  return program;
+PointProgram::PointProgram(const PointGraph& point, const Exprs& outputs)
+    : params_(point.context.model.params),
+      point_size_(point.size),
+      sites_(point.context.sites),
+      program_(compile_at(point, outputs)),
+      machine_(program_) {}
+
+template <class Work>
+void PointProgram::checking(Work work) {
+  try {
+    work();
+  } catch (const FailedCheck& failed) {
+    throw Fault(sites_[failed.check], failed.value);
+  }
+}
+
+void PointProgram::set_params(const double* params, std::ptrdiff_t given) {
+  if (given != params_) throw std::invalid_argument("the parameters do not fit the model");
+  checking([&] { machine_.set_params(params); });
+}
+
+void PointProgram::check_point_size(std::ptrdiff_t given) const {
+  if (given != point_size_) throw std::invalid_argument("the point does not fit the model");
+}
+
+void PointProgram::run(const double* point, double* outputs) {
+  Ports ports;
+  ports.input = point;
+  ports.output = outputs;
+  checking([&] { machine_.run(0, ports); });
 }
 
 PointFunction::PointFunction(PointGraph& point, const std::vector<Element>& elements,
                              bool with_slopes)
-    : size(count(elements)),
-      states(with_slopes ? count(point.state) : 0),
-      point_size(point.size),
-      params(point.context.model.params) {
+    : size(count(elements)), states(with_slopes ? count(point.state) : 0) {
   Scope scope = point.scope(point.state);
   Exprs outputs;
   for (const Element element : elements) outputs.push_back(scope(element.node, element.stratum));
@@ -96,18 +125,12 @@ PointFunction::PointFunction(PointGraph& point, const std::vector<Element>& elem
     slope_places_.push_back(static_cast<std::ptrdiff_t>(entry.column) * size + entry.row);
     outputs.push_back(entry.value);
   }
-  program_ = point.compile(outputs);
-  machine_ = std::make_unique<Machine>(program_);
+  program = std::make_unique<PointProgram>(point, outputs);
   outputs_.resize(outputs.size());
 }
 
-void PointFunction::evaluate(const double* params, const double* point, double* values,
-                             double* slopes) {
-  Ports ports;
-  ports.input = point;
-  ports.output = outputs_.data();
-  machine_->set_params(params);
-  machine_->run(0, ports);
+void PointFunction::evaluate(const double* point, double* values, double* slopes) {
+  program->run(point, outputs_.data());
   std::copy_n(outputs_.begin(), size, values);
   for (int k = 0; k < count(slope_places_); ++k) slopes[slope_places_[k]] = outputs_[size + k];
 }

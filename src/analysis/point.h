@@ -16,8 +16,6 @@ class PointGraph {
 
   // The formulas at the point, but with this state.
   Scope scope(Exprs other_state);
-  // A program from the point to `outputs`, which also makes the context's checks.
-  Program compile(const Exprs& outputs);
 
   Graph graph;
   Context context;
@@ -29,6 +27,29 @@ class PointGraph {
 
   std::vector<std::pair<int, Exprs>> pinned_;
   std::vector<Exprs> latents_;
+};
+
+// A program from the point to `outputs`, which also makes the context's checks. It throws Fault.
+class PointProgram {
+ public:
+  PointProgram(const PointGraph& point, const Exprs& outputs);
+  PointProgram(const PointProgram&) = delete;
+  PointProgram& operator=(const PointProgram&) = delete;
+
+  // Both throw std::invalid_argument if the number given is not the model's.
+  void set_params(const double* params, std::ptrdiff_t given);
+  void check_point_size(std::ptrdiff_t given) const;
+  void run(const double* point, double* outputs);
+
+ private:
+  template <class Work>
+  void checking(Work work);
+
+  int params_;
+  int point_size_;
+  std::vector<CheckSite> sites_;
+  Program program_;
+  Machine machine_;
 };
 
 // One element of a formula.
@@ -43,17 +64,14 @@ class PointFunction {
   PointFunction(PointGraph& point, const std::vector<Element>& elements, bool with_slopes);
 
   // Fills `values`, and `slopes` if it has them: a matrix, by column, that starts as zeros.
-  void evaluate(const double* params, const double* point, double* values, double* slopes);
+  void evaluate(const double* point, double* values, double* slopes);
 
   const int size;
   const int states;  // Zero without slopes.
-  const int point_size;
-  const int params;
+  std::unique_ptr<PointProgram> program;
 
  private:
   std::vector<std::ptrdiff_t> slope_places_;
-  Program program_;
-  std::unique_ptr<Machine> machine_;
   std::vector<double> outputs_;
 };
 

@@ -6,7 +6,8 @@ namespace {
 
 int longest_body(const Compiled& compiled) {
   int longest = 1;
-  for (const Stage& stage : compiled.stages) longest = std::max(longest, count(stage.forward.body));
+  for (const Stage& stage : compiled.stages)
+    longest = std::max(longest, count(stage.forward->body));
   return longest;
 }
 

@@ -38,7 +38,7 @@ std::vector<TracedStage> trace_stages(const Model& model, const Schedule& schedu
     auto graph = std::make_unique<Graph>(count(rows), budget);
     Exprs params;
     for (int i = 0; i < model.params; ++i) {
-      params.push_back(plan.method == Method::simulation ? graph->given(i) : graph->param(i));
+      params.push_back(plan.params_by_particle ? graph->given(i) : graph->param(i));
     }
     auto context = std::make_unique<Context>(model, schedule, *graph, rows, params);
     Outcome outcome = (stages.empty() ? trace_start : trace_interval)(*context, layout, plan);
@@ -149,11 +149,16 @@ Compiled::Compiled(const Model& model, const Schedule& schedule, const Plan& pla
   }
 
   for (const TracedStage& source : traced) {
-    Stage stage{stages.empty() ? std::vector<int>{kStart} : source.context->rows,
-                compile_forward(source, slots, layout, plan),
-                plan.gradient ? compile_backward(source, slots, layout, plan) : Program{},
-                source.context->sites};
-    stage.forward.host = stage.backward.host = model.host;
+    const auto hosted = [&](Program program) {
+      program.host = model.host;
+      return std::make_shared<const Program>(std::move(program));
+    };
+    Stage stage;
+    stage.rows = stages.empty() ? std::vector<int>{kStart} : source.context->rows;
+    stage.forward = hosted(compile_forward(source, slots, layout, plan));
+    stage.backward =
+        hosted(plan.gradient ? compile_backward(source, slots, layout, plan) : Program{});
+    stage.sites = std::make_shared<const std::vector<CheckSite>>(source.context->sites);
     for (int i = 0; i < count(stage.rows); ++i) calls[stage.rows[i] + 1] = {count(stages), i};
     fell_back = fell_back || source.outcome.fell_back;
     stages.push_back(std::move(stage));
@@ -181,14 +186,18 @@ void Compiled::set_counts(const std::vector<std::vector<double>>& others) {
       }
       return by_cell.data();
     };
-    tabulate(stage.forward, counts_of);
-    tabulate(stage.backward, counts_of);
+    stage.forward_table = tabulate(*stage.forward, counts_of);
+    stage.backward_table = tabulate(*stage.backward, counts_of);
   }
 }
 
 Runner::Runner(const Compiled& compiled, Direction direction) : compiled_(&compiled) {
   for (const Stage& stage : compiled.stages) {
-    machines_.emplace_back(direction == Direction::forward ? stage.forward : stage.backward);
+    if (direction == Direction::forward) {
+      machines_.emplace_back(*stage.forward, stage.forward_table);
+    } else {
+      machines_.emplace_back(*stage.backward, stage.backward_table);
+    }
   }
 }
 
@@ -200,7 +209,7 @@ void Runner::set_params(const double* params) {
 }
 
 Fault Runner::fault_at(int row, FailedCheck failed) const {
-  CheckSite site = compiled_->stages[compiled_->calls[row + 1].stage].sites[failed.check];
+  CheckSite site = compiled_->stages[compiled_->calls[row + 1].stage].sites->at(failed.check);
   if (row > 0) site.step += compiled_->steps[row - 1];
   return {site, failed.value};
 }

@@ -11,11 +11,14 @@ namespace epipal {
 // The programs of the start, or of all intervals with the same number of steps.
 struct Stage {
   std::vector<int> rows;
-  Program forward;
+  // Copies of a Compiled share the programs, and differ only in their tables.
+  std::shared_ptr<const Program> forward;
   // From the adjoints of a particle's carried variables and log weights (`given`) to those of its
   // parent's (`output`) and of the parameters (`sums`).
-  Program backward;
-  std::vector<CheckSite> sites;
+  std::shared_ptr<const Program> backward;
+  std::shared_ptr<const std::vector<CheckSite>> sites;
+  std::vector<double> forward_table;
+  std::vector<double> backward_table;
 };
 
 // The row before the first.

@@ -7,7 +7,8 @@ namespace epipal {
 
 namespace {
 
-// The lookahead is mixed with this much of a constant, which bounds the weights that it leaves.
+// A defensive mixture (Hesterberg, 1995): with this much of a constant in the lookahead, no weight
+// that it leaves is above 2.
 constexpr double kLookaheadFloor = 0.5;
 
 }  // namespace

@@ -11,7 +11,7 @@ enum class Method {
   palsmc,     // The PAL's intensities, in particles that draw the latents.
   bootstrap,  // Whole people.
   guided,     // Whole people, steered towards the next counts.
-  simulation  // Whole people and no data; each particle has its own parameters.
+  simulation  // Whole people and no data.
 };
 
 struct MethodTraits {
@@ -43,6 +43,9 @@ struct Plan {
   bool gradient = false;
   std::vector<int> block_of;  // By stratum, from 0.
   double most_operations = 0;
+  // Whether each particle of a simulation has its own parameters, so that no work on them is
+  // shared.
+  bool params_by_particle = false;
 
   bool has_particles() const { return traits_of(method).has_particles; }
   bool moves_people() const { return traits_of(method).moves_people; }

@@ -77,6 +77,7 @@ Peak peak_of_beta(const Posterior& posterior, PoissonForm form) {
 // Scoring steps, for any smooth dependence of the cells on the latent. The information uses the
 // mean of the count and its expectation, which keeps a step in the log mean below 2.
 Peak peak_by_scoring(const Posterior& posterior, Expr low, Expr high) {
+  // The graph cannot loop. Ten such steps cross a ratio of e^20 between the count and its mean.
   constexpr int kSteps = 10;
   const Distribution& prior = posterior.prior;
   Graph& graph = *low.graph;

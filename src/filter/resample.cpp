@@ -5,6 +5,7 @@
 namespace epipal {
 namespace {
 
+// A run's weights fit in the first cache, and are worth handing to a thread.
 constexpr int kRun = 16 * kTile;
 
 // Fills the draws from `position` up to `end_draw`, each unit of weight taking `scale` of them.

@@ -9,7 +9,9 @@ void simulate(const Compiled& compiled, const Simulation& simulation, const Poll
   const int replicates = simulation.params.particles();
   Team team(useful_threads(compiled, replicates, simulation.threads));
   Propagator propagator(compiled, Runner::Direction::forward, team);
-  propagator.set_params(nullptr);
+  std::vector<double> first(compiled.params);
+  for (int i = 0; i < compiled.params; ++i) first[i] = simulation.params.at_place(0, i);
+  propagator.set_params(first.data());
   const bool resumes = simulation.start != nullptr;
   Cloud before = resumes ? *simulation.start : Cloud(replicates, compiled.width());
   Cloud now(replicates, compiled.width());

@@ -6,7 +6,7 @@
 namespace epipal {
 
 struct Simulation {
-  const Cloud& params;  // One variable for each parameter.
+  const Cloud& params;  // A variable for each. See Plan::params_by_particle.
   Key seed;
   int threads;
   // The row to go on from, and the carried variables there. At kStart they are drawn.

@@ -132,7 +132,7 @@ Expr Graph::with_list(Op op, const Exprs& inputs, int tag) {
 }
 
 Expr Graph::linear(const std::vector<double>& weights, const Exprs& terms) {
-  constexpr int kWorthAList = 7;
+  constexpr int kWorthAList = 7;  // A shorter sum is quicker as fused multiplications.
   Expr sum = constant(0);
   std::vector<double> kept_weights;
   Exprs kept;

@@ -75,7 +75,7 @@ Expr simplify_select(Expr condition, Expr yes, Expr no) {
 
 Expr regroup(Expr product) {
   std::vector<Factor> factors;
-  int budget = 24;
+  int budget = 24;  // Far more factors than a hazard has; it bounds the recursion.
   collect_factors(product, false, factors, budget);
   const auto rank = [](const Factor& factor) {
     const Level level = factor.value.level();

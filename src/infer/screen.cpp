@@ -7,7 +7,9 @@ namespace epipal {
 
 namespace {
 
+// The oldest runs, from before the chain found the mode, are dropped past this many.
 constexpr int kMostRuns = 2000;
+// With fewer, the regression would follow the filter's noise.
 constexpr int kRunsForEachTerm = 4;
 
 // How far from the centre the polynomial applies, in standard deviations.

@@ -100,7 +100,7 @@ Formula formula_named(const std::string& op) {
 }
 
 bool divides_by_population(const Model& model, const Formula& formula) {
-  constexpr int kDeepest = 2000;
+  constexpr int kDeepest = 2000;  // The most compartments that a matrix model's total adds up.
   return formula.function == primitive<Op::div> &&
          compartments_summed(model, formula.args[1], kDeepest) == 2;
 }

@@ -81,6 +81,20 @@ void draw_multinomial_start(Context& context, Exprs& state) {
 
 }  // namespace
 
+std::vector<Flux> fluxes_of(const Model& model) {
+  std::vector<Flux> fluxes;
+  for (int f = 0; f < count(model.flows); ++f) {
+    const Flow& flow = model.flows[f];
+    for (int s = 0; s < model.strata; ++s) {
+      const int target = flow.from == kNone || flow.to == kNone ? s : flow.target[s];
+      if (target == kNone) continue;
+      fluxes.push_back({f, s, flow.from == kNone ? kNone : model.at(flow.from, s),
+                        flow.to == kNone ? kNone : model.at(flow.to, target)});
+    }
+  }
+  return fluxes;
+}
+
 Split Mover::split(Expr members, const Exits& exits, int stratum) {
   // What remains of the probability is summed from the end, so that a last sure exit has chance 1.
   Exprs remaining(exits.chances.size());

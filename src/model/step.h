@@ -5,6 +5,18 @@
 
 namespace epipal {
 
+// A flow in one stratum where it runs, with its places in the state.
+struct Flux {
+  int flow;
+  int stratum;
+  int from;  // kNone for births.
+  int to;    // kNone for deaths.
+
+  bool is_death() const { return to == kNone; }
+};
+
+std::vector<Flux> fluxes_of(const Model& model);
+
 // The chances of each way out of a compartment, and of none.
 struct Exits {
   Exprs chances;

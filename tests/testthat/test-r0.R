@@ -96,3 +96,28 @@ test_that("a wrong set of infected compartments is refused", {
   expect_refusal(pal_r0(boarding_school, "I"), "a model, a fit or an MCMC result")
   expect_refusal(plot(pal_r0(school_model(), "I")), "only one time")
 })
+
+test_that("the spectral radius is eigen()'s, however the strata are coupled", {
+  withr::local_seed(1)
+  n <- 6
+  random <- function() matrix(stats::runif(n^2), n)
+  matrices <- list(
+    dense = random(), weak = diag(n) + 1e-7 * random(), apart = diag(c(1, 3, 3, 2, 0, 1)),
+    triangular = random() * upper.tri(random(), diag = TRUE), cycle = diag(n)[c(2:n, 1), ] * 1:n,
+    signed = random() - 0.3, nilpotent = random() * upper.tri(random())
+  )
+  for (contacts in matrices) {
+    model <- pal_model(
+      strata = letters[1:n], initial = list(S = 1000, I = ~ c(50, 1, 0, 0, 2, 9), R = 0),
+      flows = list(
+        infection = pal_flow("S", "I", rate = ~ 0.01 + 1e-4 * contacts %*% I),
+        recovery = pal_flow("I", "R", rate = 0.5)
+      ),
+      observe = list(y = pal_prevalence("I")), params = list()
+    )
+    susceptible <- matrix(pal_limit(model, 0:5)$S, n)
+    expected <- apply(susceptible, 2, function(s) max(Mod(eigen(2e-4 * s * contacts)$values)))
+    table <- as.data.frame(pal_r0(model, "I", "continuous", times = 1:5))
+    expect_equal(table$estimate[table$name == "Rt"], expected, tolerance = 1e-10)
+  }
+})
