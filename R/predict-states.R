@@ -53,14 +53,22 @@ choose_filter <- function(problem, params, rows, settings, history) {
 }
 
 path_filter <- function(problem, name, settings, history) {
-  method <- if (name == "exact") "guided" else "palsmc"
-  engine <- new_engine(problem, method, "states", blocks = settings$blocks)
   # Without latents, PALSMC is the PAL in every particle.
-  particles <- if (name == "pal" && length(problem$model$latents) == 0) 1L else settings$particles
-  list(
-    name = name, engine = engine, cost = filter_cost(engine, particles),
-    options = filter_options(engine, particles, settings$threads, history = history)
-  )
+  is_plain <- name == "pal" && length(problem$model$latents) == 0
+  method <- if (is_plain) "pal" else c(exact = "guided", pal = "palsmc")[[name]]
+  engine <- new_engine(problem, method, "states", blocks = if (!is_plain) settings$blocks)
+  particles <- if (is_plain) 1L else settings$particles
+  options <- filter_options(engine, particles, settings$threads, history = history)
+  run <- function(params, seed, rows, n = 0) {
+    if (!is_plain) {
+      return(run_particle_filter(engine, params, seed, options, NULL, n, rows))
+    }
+    force(seed)
+    values <- stop_on_fault(core_filter(engine$handle, params), engine)
+    path <- values[if (history) seq_len(rows) else rows, , drop = FALSE]
+    list(paths = if (all(values[seq_len(rows), engine$log_weights] > -Inf)) rep(list(path), n))
+  }
+  list(name = name, engine = engine, cost = filter_cost(engine, particles), run = run)
 }
 
 #' The work in one run of a particle filter, in instructions on single particles
@@ -73,7 +81,7 @@ filter_cost <- function(engine, particles) {
 #' Whether a trial run keeps more than a particle or two in nearly all rows
 #' @noRd
 tracks <- function(filter, params, rows) {
-  run <- run_particle_filter(filter$engine, params, resolve_seed(NULL), filter$options, rows = rows)
+  run <- filter$run(params, resolve_seed(NULL), rows)
   ess <- run$ess[seq_len(rows), , drop = FALSE]
   is.finite(run$loglik) && all(colSums(ess < 2) <= 1 + rows / 20)
 }
@@ -81,10 +89,9 @@ tracks <- function(filter, params, rows) {
 #' `n` paths, or none if the parameters are invalid or cannot give the data
 #' @noRd
 sample_paths <- function(filter, params, rows, n) {
-  options <- filter$options
   for (attempt in seq_len(if (filter$name == "exact") 3 else 1)) {
     paths <- tryCatch(
-      run_particle_filter(filter$engine, params, resolve_seed(NULL), options, NULL, n, rows)$paths,
+      filter$run(params, resolve_seed(NULL), rows, n)$paths,
       epipal_invalid_value = function(error) list()
     )
     if (length(paths) > 0) break
@@ -95,7 +102,7 @@ sample_paths <- function(filter, params, rows, n) {
 report_lost_runs <- function(kept, runs, filter, centre, rows) {
   if (kept == 0) {
     # An invalid value has an error of its own.
-    run_particle_filter(filter$engine, centre, 1, filter$options, rows = rows)
+    filter$run(centre, 1, rows)
     stop_epipal(c(
       "The filter found no hidden state that could give the data.",
       i = if (filter$name == "exact") "Try more {.arg particles}, or {.code filter = \"pal\"}.",
