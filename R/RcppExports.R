@@ -93,6 +93,10 @@ core_gather_records <- function(pieces, width, fields) {
     .Call(`_epipal_core_gather_records`, pieces, width, fields)
 }
 
+core_moment_filter <- function(handle, params, rows, paths, history, seed) {
+    .Call(`_epipal_core_moment_filter`, handle, params, rows, paths, history, seed)
+}
+
 core_particle_filter <- function(handle, params, seed, options, rows, probabilities, paths, on_row) {
     .Call(`_epipal_core_particle_filter`, handle, params, seed, options, rows, probabilities, paths, on_row)
 }

@@ -20,10 +20,14 @@ new_engine <- function(problem, method = "pal", detail = "none", gradient = FALS
                        params_by_particle = FALSE) {
   model <- problem$model
   schedule <- problem$schedule
-  # Each distinct length of interval is unrolled once.
-  unrolled <- sum(as.numeric(unique(diff(c(0, schedule$steps)))))
   hint <- "Use a longer `dt`, or split the longest gaps between rows with rows of NA."
-  check_limit("operations", unrolled * n_strata(model) * (2 * nrow(model$flows) + 1), hint)
+  if (method == "moments") {
+    check_covariance_size(problem, blocks)
+  } else {
+    # Each distinct length of interval is unrolled once.
+    unrolled <- sum(as.numeric(unique(diff(c(0, schedule$steps)))))
+    check_limit("operations", unrolled * n_strata(model) * (2 * nrow(model$flows) + 1), hint)
+  }
   plan <- list(
     method = method, detail = detail, gradient = gradient, blocks = blocks,
     params_by_particle = params_by_particle
@@ -32,6 +36,32 @@ new_engine <- function(problem, method = "pal", detail = "none", gradient = FALS
     block_of = blocks %||% rep(1L, n_strata(model)), most_operations = limits$operations$most
   ))) %||% stop_too_large(hint)
   c(problem[c("model", "data", "schedule")], plan, list(handle = handle), core_describe(handle))
+}
+
+#' The gradient's tape holds twice the root of the number of the moment filter's stages
+#' @noRd
+check_covariance_size <- function(problem, blocks) {
+  model <- problem$model
+  each <- length(model$compartments) + length(model$streams) + length(model$latents)
+  sizes <- each * if (is.null(blocks)) as.numeric(n_strata(model)) else tabulate(blocks)
+  stages <- 2 * max(problem$schedule$steps) + length(problem$schedule$counts) / length(sizes)
+  advice <- if (n_strata(model) > 1) "Use blocks = \"strata\", or smaller blocks, or" else "Use"
+  check_limit(
+    "covariance_bytes", 8 * sum(sizes^2) * (2 * sqrt(stages) + 4),
+    paste(advice, "the PAL or PALSMC, which carry no covariance.")
+  )
+}
+
+#' A deterministic engine's `mean` of each variable in each row, and any `variance`
+#'
+#' @param paths,history,seed For the moment filter, which also draws `paths` given the first `rows`.
+#' @noRd
+run_filter <- function(engine, params, rows = length(engine$schedule$steps), paths = 0,
+                       history = FALSE, seed = 0) {
+  if (engine$method != "moments") {
+    return(list(mean = stop_on_fault(core_filter(engine$handle, params), engine)))
+  }
+  stop_on_fault(core_moment_filter(engine$handle, params, rows, paths, history, seed), engine)
 }
 
 stop_too_large <- function(hint = NULL) {

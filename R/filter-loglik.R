@@ -40,16 +40,19 @@
 #' loglik <- pal_objective(sir, boarding_school)
 #' loglik(c(2.88, 0.4, 0.67))
 #' @export
-pal_loglik <- function(model, data, params = NULL, gradient = FALSE, method = "auto") {
+pal_loglik <- function(model, data, params = NULL, gradient = FALSE, method = "auto",
+                       blocks = NULL) {
   gradient <- check_flag(gradient)
   problem <- new_problem(model, data)
-  likelihood <- open_likelihood(problem, choose_likelihood(problem, method, "value")$name, gradient)
+  chosen <- choose_likelihood(problem, method, "value")
+  likelihood <- open_likelihood(problem, chosen$name, gradient, usable_blocks(chosen, blocks))
   likelihood$explain(resolve_params(model, params), gradient)
 }
 
 #' @rdname pal_loglik
 #' @export
-pal_objective <- function(model, data, method = "auto") {
+pal_objective <- function(model, data, method = "auto", blocks = NULL) {
   problem <- new_problem(model, data)
-  open_likelihood(problem, choose_likelihood(problem, method, "value")$name)$objective
+  chosen <- choose_likelihood(problem, method, "value")
+  open_likelihood(problem, chosen$name, blocks = usable_blocks(chosen, blocks))$objective
 }

@@ -53,7 +53,7 @@ engine_loglik <- function(engine, params, gradient = FALSE) {
   value <- stop_on_fault(core_loglik(engine$handle, params, gradient), engine)
   if (value == -Inf) {
     detailed <- new_engine(engine, engine$method, "predictions", blocks = engine$blocks)
-    warn_first_impossible(detailed, stop_on_fault(core_filter(detailed$handle, params), detailed))
+    warn_first_impossible(detailed, run_filter(detailed, params)$mean)
   } else if (anyNA(attr(value, "gradient"))) {
     stop_epipal(
       c(

@@ -7,12 +7,14 @@
 #'   `pal_filter()`), "fit", and the methods of `pal_mcmc()`. `auto` are those where "auto" may.
 #' - `engine`: the core's method, or `NULL` for a comparator, which deSolve solves.
 #' - `particles`, and `exact`: whether they estimate the model's own likelihood.
+#' - `takes_blocks`: whether it can treat groups of strata apart.
 #' - `intervals`: a fit's default. It is "sandwich" where the curvature is too sharp.
 #' - `obstacle(problem, name)`: `NULL`, or why it cannot take a problem.
 #' @noRd
 likelihood_table <- function() {
   row <- function(title, filter, uses, auto = NULL, engine = NULL, particles = FALSE, exact = FALSE,
-                  intervals = "wald", obstacle = function(problem, name) NULL) {
+                  takes_blocks = particles, intervals = "wald",
+                  obstacle = function(problem, name) NULL) {
     as.list(environment())
   }
   smooth <- c("value", "fit", "nuts", "mh")
@@ -24,6 +26,9 @@ likelihood_table <- function() {
     ),
     laplace = row("the Laplace filter", "Laplace filter", smooth,
       auto = smooth, engine = "pal", intervals = "sandwich", obstacle = laplace_obstacle
+    ),
+    moments = row("the moment filter", "Moment filter", smooth,
+      auto = setdiff(smooth, "fit"), engine = "moments", takes_blocks = TRUE
     ),
     exact = row("the exact likelihood", "Exact guided particle filter", noisy,
       auto = noisy, engine = "guided", particles = TRUE, exact = TRUE
@@ -89,12 +94,29 @@ choose_likelihood <- function(problem, name, use, arg = "method", advice = NULL)
 
 #' A deterministic likelihood that is known to take the problem: see R/likelihood-engine.R
 #' @noRd
-open_likelihood <- function(problem, name, gradient = TRUE) {
+open_likelihood <- function(problem, name, gradient = TRUE, blocks = NULL) {
   row <- likelihood_of(name)
   if (is.null(row$engine)) {
     return(comparator_likelihood(problem, row$name))
   }
-  engine_likelihood(new_engine(problem, row$engine, gradient = gradient), row$name)
+  blocks <- resolve_blocks(problem$model, blocks)
+  engine_likelihood(new_engine(problem, row$engine, gradient = gradient, blocks = blocks), row$name)
+}
+
+#' The user's `blocks` if the likelihood takes them, or else `NULL`, with a warning
+#' @noRd
+usable_blocks <- function(likelihood, blocks) {
+  if (is.null(blocks) || likelihood$takes_blocks) {
+    return(blocks)
+  }
+  warn_epipal(
+    c(
+      "{.arg blocks} is not used, as {likelihood$title} has no covariance or particles to split.",
+      i = "The moment filter, {.val moments}, takes it."
+    ),
+    class = "epipal_unused"
+  )
+  NULL
 }
 
 #' The arguments of an error, for `choose_likelihood()` to signal if nothing else will do
@@ -106,7 +128,7 @@ new_obstacle <- function(lines, class, envir = parent.frame()) {
 latent_obstacle <- function(reason, envir = parent.frame()) {
   lines <- c(
     paste0("This method cannot give the likelihood: ", reason, "."),
-    i = "{.fn pal_smc} takes any latents, and {.code method = \"laplace\"} simple reporting ones."
+    i = "{.val moments} and {.fn pal_smc} take any latents, and {.val laplace} reporting ones."
   )
   new_obstacle(lines, "epipal_needs_particles", envir)
 }

@@ -28,6 +28,7 @@ limits <- list(
   steps = list(most = 1e7, of = "time steps in one run"),
   operations = list(most = 1e7, of = "operations in a compiled model"),
   sampled_params = list(most = 2000, of = "parameter values sampled by MCMC"),
+  covariance_bytes = list(most = 4e9, of = "bytes of the moment filter's covariances"),
   draw_bytes = list(most = 2e9, of = "bytes of MCMC draws"),
   particle_bytes = list(most = 8e9, of = "bytes of particles")
 )

@@ -276,6 +276,21 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_moment_filter
+SEXP core_moment_filter(SEXP handle, const Rcpp::NumericVector& params, int rows, int paths, bool history, double seed);
+RcppExport SEXP _epipal_core_moment_filter(SEXP handleSEXP, SEXP paramsSEXP, SEXP rowsSEXP, SEXP pathsSEXP, SEXP historySEXP, SEXP seedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type params(paramsSEXP);
+    Rcpp::traits::input_parameter< int >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< int >::type paths(pathsSEXP);
+    Rcpp::traits::input_parameter< bool >::type history(historySEXP);
+    Rcpp::traits::input_parameter< double >::type seed(seedSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_moment_filter(handle, params, rows, paths, history, seed));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_particle_filter
 SEXP core_particle_filter(SEXP handle, const Rcpp::NumericVector& params, double seed, const Rcpp::List& options, int rows, const std::vector<double>& probabilities, int paths, SEXP on_row);
 RcppExport SEXP _epipal_core_particle_filter(SEXP handleSEXP, SEXP paramsSEXP, SEXP seedSEXP, SEXP optionsSEXP, SEXP rowsSEXP, SEXP probabilitiesSEXP, SEXP pathsSEXP, SEXP on_rowSEXP) {
@@ -374,6 +389,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_epipal_core_chain_statistics", (DL_FUNC) &_epipal_core_chain_statistics, 0},
     {"_epipal_core_run_chains", (DL_FUNC) &_epipal_core_run_chains, 5},
     {"_epipal_core_gather_records", (DL_FUNC) &_epipal_core_gather_records, 3},
+    {"_epipal_core_moment_filter", (DL_FUNC) &_epipal_core_moment_filter, 6},
     {"_epipal_core_particle_filter", (DL_FUNC) &_epipal_core_particle_filter, 8},
     {"_epipal_core_standing_filter", (DL_FUNC) &_epipal_core_standing_filter, 2},
     {"_epipal_core_particle_loglik", (DL_FUNC) &_epipal_core_particle_loglik, 6},

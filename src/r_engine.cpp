@@ -3,9 +3,54 @@
 
 #include <chrono>
 
+#include "moments/likelihood.h"
+
 using Rcpp::Named;
 
 namespace epipal {
+
+Engine::Engine(const Model& model, const Schedule& schedule, const Plan& plan)
+    : params(model.params),
+      has_gradient(plan.gradient),
+      uses_host(model.host != nullptr),
+      compiled_(plan.method == Method::moments
+                    ? decltype(compiled_)(CompiledMoments(model, schedule, plan))
+                    : decltype(compiled_)(Compiled(model, schedule, plan))) {}
+
+Engine::Engine(const Engine& original, const Counts& counts)
+    : params(original.params),
+      has_gradient(original.has_gradient),
+      uses_host(original.uses_host),
+      lower(original.lower),
+      upper(original.upper),
+      param_names(original.param_names),
+      compiled_(original.compiled_) {
+  std::visit([&](auto& compiled) { compiled.set_counts(counts); }, compiled_);
+}
+
+std::unique_ptr<Likelihood> Engine::new_likelihood(Poll poll) const {
+  if (has_moments()) return std::make_unique<MomentLikelihood>(moments(), std::move(poll));
+  return std::make_unique<DeterministicFilter>(compiled());
+}
+
+Likelihood& Engine::likelihood() {
+  if (!likelihood_) likelihood_ = new_likelihood(interrupt_poll());
+  return *likelihood_;
+}
+
+Rcpp::NumericMatrix as_matrix(const Table& table) {
+  Rcpp::NumericMatrix result(table.rows, table.columns);
+  std::replace_copy_if(
+      table.values.begin(), table.values.end(), result.begin(),
+      [](double x) { return std::isnan(x); }, NA_REAL);
+  return result;
+}
+
+Rcpp::List as_matrices(const std::vector<Table>& tables) {
+  Rcpp::List result(tables.size());
+  for (int i = 0; i < count(tables); ++i) result[i] = as_matrix(tables[i]);
+  return result;
+}
 
 Engine* find_engine(SEXP handle) {
   return TYPEOF(handle) == EXTPTRSXP ? static_cast<Engine*>(R_ExternalPtrAddr(handle)) : nullptr;
@@ -18,7 +63,7 @@ Engine& engine_of(SEXP handle) {
 }
 
 const double* params_for(const Engine& engine, const Rcpp::NumericVector& params) {
-  if (params.size() != engine.compiled.params) {
+  if (params.size() != engine.params) {
     throw std::invalid_argument("the parameters do not fit the model");
   }
   return params.begin();
@@ -58,9 +103,9 @@ bool has_names(SEXP x, SEXP names) {
 }
 
 bool are_plain_params(const Engine& engine, SEXP x) {
-  if (TYPEOF(x) != REALSXP || XLENGTH(x) != engine.compiled.params || Rf_isObject(x)) return false;
+  if (TYPEOF(x) != REALSXP || XLENGTH(x) != engine.params || Rf_isObject(x)) return false;
   const double* values = REAL(x);
-  for (int i = 0; i < engine.compiled.params; ++i) {
+  for (int i = 0; i < engine.params; ++i) {
     const bool within = values[i] >= engine.lower[i] && values[i] <= engine.upper[i];
     if (!within || std::isinf(values[i])) return false;
   }
@@ -72,10 +117,11 @@ SEXP gradient_symbol() {
   return symbol;
 }
 
-SEXP with_gradient(Engine& engine, double value, const double* params) {
-  const Rcpp::Shield<SEXP> gradient(Rf_allocVector(REALSXP, engine.compiled.params));
-  std::fill_n(REAL(gradient), engine.compiled.params, NA_REAL);
-  if (value > -kInfinity) engine.filter().differentiate(params, REAL(gradient));
+SEXP evaluate(Engine& engine, const double* params, bool with_gradient) {
+  if (!with_gradient) return Rf_ScalarReal(engine.likelihood().evaluate(params, nullptr));
+  const Rcpp::Shield<SEXP> gradient(Rf_allocVector(REALSXP, engine.params));
+  std::fill_n(REAL(gradient), engine.params, NA_REAL);
+  const double value = engine.likelihood().evaluate(params, REAL(gradient));
   Rf_setAttrib(gradient, R_NamesSymbol, engine.param_names);
   const Rcpp::Shield<SEXP> result(Rf_ScalarReal(value));
   Rf_setAttrib(result, gradient_symbol(), gradient);
@@ -90,11 +136,10 @@ bool has_gradient(SEXP value) {
 
 Plan read_plan(const Rcpp::List& source) {
   using Rcpp::as;
-  const std::map<std::string, Method> methods{{"pal", Method::pal},
-                                              {"palsmc", Method::palsmc},
-                                              {"bootstrap", Method::bootstrap},
-                                              {"guided", Method::guided},
-                                              {"simulation", Method::simulation}};
+  const std::map<std::string, Method> methods{
+      {"pal", Method::pal},       {"moments", Method::moments},
+      {"palsmc", Method::palsmc}, {"bootstrap", Method::bootstrap},
+      {"guided", Method::guided}, {"simulation", Method::simulation}};
   const std::map<std::string, Detail> details{
       {"none", Detail::none}, {"states", Detail::states}, {"predictions", Detail::predictions}};
   return {choice(as<std::string>(source["method"]), methods),
@@ -139,16 +184,15 @@ SEXP core_with_counts(SEXP handle, const Rcpp::NumericMatrix& counts) {
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_describe(SEXP handle) {
   using epipal::positions;
-  const epipal::Compiled& compiled = epipal::engine_of(handle).compiled;
-  const epipal::Layout& layout = compiled.layout;
-  double instructions = 0;
-  for (const epipal::Stage& stage : compiled.stages) {
-    const std::size_t each = stage.forward->shared.size() + stage.forward->body.size();
-    instructions += static_cast<double>(each * stage.rows.size());
-  }
+  const epipal::Engine& engine = epipal::engine_of(handle);
+  const bool moments = engine.has_moments();
+  const epipal::Layout& layout = moments ? engine.moments().layout : engine.compiled().layout;
   return Rcpp::List::create(
-      Named("width") = compiled.width(), Named("instructions") = instructions,
-      Named("fell_back") = compiled.fell_back, Named("carried") = positions(layout.carried),
+      Named("width") = moments ? epipal::count(layout.stratum_of) : engine.compiled().width(),
+      Named("instructions") =
+          moments ? engine.moments().instructions() : engine.compiled().instructions(),
+      Named("fell_back") = !moments && engine.compiled().fell_back,
+      Named("carried") = positions(layout.carried),
       Named("log_weights") = positions(layout.log_weights),
       Named("latents") = positions(layout.latents), Named("means") = positions(layout.means),
       Named("log_probabilities") = positions(layout.log_probabilities),
@@ -163,13 +207,11 @@ SEXP core_quick_loglik(SEXP handle, SEXP x, SEXP gradient) {
   if (engine == nullptr || !epipal::are_plain_params(*engine, x)) return R_NilValue;
   if (TYPEOF(gradient) != LGLSXP || XLENGTH(gradient) != 1) return R_NilValue;
   const int wanted = LOGICAL(gradient)[0];
-  if (wanted == NA_LOGICAL || (wanted != 0 && !engine->compiled.plan.gradient)) return R_NilValue;
+  if (wanted == NA_LOGICAL || (wanted != 0 && !engine->has_gradient)) return R_NilValue;
   try {
-    const double value = engine->filter().run(REAL(x));
-    if (value == -epipal::kInfinity) return R_NilValue;
-    if (wanted == 0) return Rf_ScalarReal(value);
-    SEXP result = epipal::with_gradient(*engine, value, REAL(x));
-    return epipal::has_gradient(result) ? result : R_NilValue;
+    SEXP result = epipal::evaluate(*engine, REAL(x), wanted != 0);
+    if (REAL(result)[0] == -epipal::kInfinity) return R_NilValue;
+    return wanted == 0 || epipal::has_gradient(result) ? result : R_NilValue;
   } catch (const epipal::Fault&) {
     return R_NilValue;
   }
@@ -179,23 +221,20 @@ SEXP core_quick_loglik(SEXP handle, SEXP x, SEXP gradient) {
 SEXP core_loglik(SEXP handle, const Rcpp::NumericVector& params, bool gradient) {
   epipal::Engine& engine = epipal::engine_of(handle);
   const double* x = epipal::params_for(engine, params);
-  if (gradient && !engine.compiled.plan.gradient)
-    throw std::logic_error("no gradient was compiled");
-  return epipal::catching_faults([&] {
-    const double value = engine.filter().run(x);
-    return gradient ? epipal::with_gradient(engine, value, x) : Rf_ScalarReal(value);
-  });
+  if (gradient && !engine.has_gradient) throw std::logic_error("no gradient was compiled");
+  return epipal::catching_faults([&] { return epipal::evaluate(engine, x, gradient); });
 }
 
-// A matrix of rows by variables.
+// The PAL's matrix of rows by variables.
 // [[Rcpp::export(rng = false)]]
 SEXP core_filter(SEXP handle, const Rcpp::NumericVector& params) {
   epipal::Engine& engine = epipal::engine_of(handle);
   return epipal::catching_faults([&]() -> SEXP {
-    engine.filter().run(epipal::params_for(engine, params));
-    Rcpp::NumericMatrix values(engine.compiled.rows(), engine.compiled.width());
+    Rcpp::NumericMatrix values(engine.compiled().rows(), engine.compiled().width());
+    auto& filter = dynamic_cast<epipal::DeterministicFilter&>(engine.likelihood());
+    filter.evaluate(epipal::params_for(engine, params), nullptr);
     for (int row = 0; row < values.nrow(); ++row) {
-      for (int v = 0; v < values.ncol(); ++v) values(row, v) = engine.filter().after(row)[v];
+      for (int v = 0; v < values.ncol(); ++v) values(row, v) = filter.after(row)[v];
     }
     return values;
   });

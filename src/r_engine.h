@@ -3,37 +3,41 @@
 
 #include <Rcpp/Lightest>
 #include <map>
+#include <variant>
 
 #include "filter/deterministic.h"
+#include "filter/summaries.h"
+#include "moments/compiled.h"
 #include "simd/threads.h"
 
 namespace epipal {
 
 // A compiled model, as R holds it in an external pointer.
-struct Engine {
-  Engine(const Model& model, const Schedule& schedule, const Plan& plan)
-      : compiled(model, schedule, plan) {}
-  Engine(const Engine& original, const std::vector<std::vector<double>>& counts)
-      : compiled(original.compiled),
-        lower(original.lower),
-        upper(original.upper),
-        param_names(original.param_names) {
-    compiled.set_counts(counts);
-  }
+class Engine {
+ public:
+  Engine(const Model& model, const Schedule& schedule, const Plan& plan);
+  // With other counts, which are missing in the same places.
+  Engine(const Engine& original, const Counts& counts);
 
-  // For the R thread's calls on a deterministic engine.
-  DeterministicFilter& filter() {
-    if (!filter_) filter_ = std::make_unique<DeterministicFilter>(compiled);
-    return *filter_;
-  }
+  // Each throws std::bad_variant_access unless the engine is of that kind.
+  const Compiled& compiled() const { return std::get<Compiled>(compiled_); }
+  const CompiledMoments& moments() const { return std::get<CompiledMoments>(compiled_); }
+  bool has_moments() const { return std::holds_alternative<CompiledMoments>(compiled_); }
 
-  Compiled compiled;
+  // A thread's workspace for a deterministic engine, and the R thread's own.
+  std::unique_ptr<Likelihood> new_likelihood(Poll poll) const;
+  Likelihood& likelihood();
+
+  int params;
+  bool has_gradient;
+  bool uses_host;
   std::vector<double> lower;
   std::vector<double> upper;
   Rcpp::RObject param_names;
 
  private:
-  std::unique_ptr<DeterministicFilter> filter_;
+  std::variant<Compiled, CompiledMoments> compiled_;
+  std::unique_ptr<Likelihood> likelihood_;
 };
 
 // Null if the pointer has been through serialisation.
@@ -45,9 +49,13 @@ const double* params_for(const Engine& engine, const Rcpp::NumericVector& params
 Model read_model(const Rcpp::List& source);
 Schedule read_schedule(const Rcpp::List& source);
 // From a matrix of rows by cells.
-std::vector<std::vector<double>> read_counts(SEXP matrix);
+Counts read_counts(SEXP matrix);
 // From positions that count from 1, with kNone for NA.
 std::vector<int> indices(SEXP from_one);
+
+// With NA for NaN.
+Rcpp::NumericMatrix as_matrix(const Table& table);
+Rcpp::List as_matrices(const std::vector<Table>& tables);
 
 // The value that `name` stands for. Any other name is refused.
 template <class Value>

@@ -8,18 +8,26 @@ using Rcpp::Named;
 namespace epipal {
 namespace {
 
-const Compiled* compiled_of(SEXP engine) {
-  return engine == R_NilValue ? nullptr : &engine_of(Rcpp::List(engine)["handle"]).compiled;
+const Engine* engine_in(SEXP engine) {
+  return engine == R_NilValue ? nullptr : &engine_of(Rcpp::List(engine)["handle"]);
 }
 
 // `loglik` takes the parameters and whether a gradient is wanted, which then follows the value.
-HostLikelihood host_of(const Rcpp::Function& loglik) {
-  return [loglik](const Vector& params, double* gradient) {
-    const Vector result = as<Vector>(loglik(params, gradient != nullptr));
-    for (int i = 0; gradient != nullptr && i < count(params); ++i) gradient[i] = result.at(i + 1);
+class HostLikelihood : public Likelihood {
+ public:
+  HostLikelihood(SEXP loglik, int params) : loglik_(loglik), params_(params) {}
+
+  double evaluate(const double* params, double* gradient) override {
+    const Vector result =
+        as<Vector>(loglik_(Vector(params, params + params_), gradient != nullptr));
+    for (int i = 0; gradient != nullptr && i < params_; ++i) gradient[i] = result.at(i + 1);
     return result.at(0);
-  };
-}
+  }
+
+ private:
+  Rcpp::Function loglik_;
+  int params_;
+};
 
 // From `mcmc_target()`, which must outlive the result.
 Target read_target(const Rcpp::List& source) {
@@ -31,10 +39,17 @@ Target read_target(const Rcpp::List& source) {
                              static_cast<Family>(static_cast<int>(priors(i, 1)) - 1), priors(i, 2),
                              priors(i, 3), priors(i, 4), priors(i, 5)});
   }
-  target.deterministic = compiled_of(source["deterministic"]);
-  target.stochastic = compiled_of(source["stochastic"]);
+  if (const Engine* stochastic = engine_in(source["stochastic"])) {
+    target.stochastic = &stochastic->compiled();
+  }
   SEXP loglik = source["loglik"];
-  if (loglik != R_NilValue) target.host = host_of(loglik);
+  const Engine* engine = engine_in(source["deterministic"]);
+  target.uses_host = loglik != R_NilValue || engine->uses_host;
+  target.deterministic = [=,
+                          size = count(target.params)](Poll poll) -> std::unique_ptr<Likelihood> {
+    if (loglik != R_NilValue) return std::make_unique<HostLikelihood>(loglik, size);
+    return engine->new_likelihood(std::move(poll));
+  };
   return target;
 }
 

@@ -1,5 +1,6 @@
 // Reads a model and a schedule from R, which has already validated them.
 #include <map>
+#include <utility>
 
 #include "model/language.h"
 #include "model/observation.h"
@@ -38,14 +39,20 @@ class Callbacks : public Host {
 
   double evaluate(ExternalResult wanted, const std::vector<double>& arguments) override {
     if (wanted.by == kNone) return results(wanted.function, arguments).at(wanted.result);
+    // A slope is itself a difference, so its own needs a longer step.
+    const bool second = wanted.then_by != kNone;
+    const double scale = second ? 1e3 : 1;
+    const int by = std::exchange(second ? wanted.then_by : wanted.by, kNone);
     const auto at = [&](double x) {
       std::vector<double> moved = arguments;
-      moved[wanted.by] = x;
-      return results(wanted.function, moved).at(wanted.result);
+      moved[by] = x;
+      return evaluate(wanted, moved);
     };
-    const double x = arguments[wanted.by];
-    if (x == 0) return (at(1e-8) - at(0)) / 1e-8;  // Zero is often the edge of the domain.
-    const double step = std::max(1e-6 * std::abs(x), std::min(1e-9, 0.5 * std::abs(x)));
+    const double x = arguments[by];
+    // Zero is often the edge of the domain.
+    if (x == 0) return (at(1e-8 * scale) - at(0)) / (1e-8 * scale);
+    const double step =
+        std::max(1e-6 * scale * std::abs(x), std::min(1e-9 * scale, 0.5 * std::abs(x)));
     return (at(x + step) - at(x - step)) / (2 * step);
   }
 
@@ -152,8 +159,8 @@ Model read_model(const List& source) {
   return model;
 }
 
-std::vector<std::vector<double>> read_counts(SEXP matrix) {
-  std::vector<std::vector<double>> by_cell = columns<double>(matrix);
+Counts read_counts(SEXP matrix) {
+  Counts by_cell = columns<double>(matrix);
   for (std::vector<double>& counts : by_cell) {  // R's NA is a signalling NaN.
     std::replace_if(
         counts.begin(), counts.end(), [](double x) { return std::isnan(x); }, kNaN);

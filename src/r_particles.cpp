@@ -9,20 +9,6 @@ using Rcpp::Named;
 namespace epipal {
 namespace {
 
-Rcpp::NumericMatrix as_matrix(const Table& table) {
-  Rcpp::NumericMatrix result(table.rows, table.columns);
-  std::replace_copy_if(
-      table.values.begin(), table.values.end(), result.begin(),
-      [](double x) { return std::isnan(x); }, NA_REAL);
-  return result;
-}
-
-Rcpp::List as_matrices(const std::vector<Table>& tables) {
-  Rcpp::List result(tables.size());
-  for (int i = 0; i < count(tables); ++i) result[i] = as_matrix(tables[i]);
-  return result;
-}
-
 FilterOptions read_options(const Rcpp::List& options) {
   return {Rcpp::as<int>(options["particles"]), Rcpp::as<int>(options["threads"]),
           Rcpp::as<bool>(options["lookahead"]), Rcpp::as<bool>(options["history"])};
@@ -42,7 +28,7 @@ Cloud as_cloud(const Rcpp::NumericMatrix& values, int particles, int width) {
 // A particle filter that is run many times, with the engine that it needs kept alive.
 struct StandingFilter {
   StandingFilter(SEXP handle, FilterOptions options)
-      : handle(handle), filter(engine_of(handle).compiled, options) {}
+      : handle(handle), filter(engine_of(handle).compiled(), options) {}
   Rcpp::RObject handle;
   ParticleFilter filter;
 };
@@ -58,7 +44,7 @@ SEXP core_particle_filter(SEXP handle, const Rcpp::NumericVector& params, double
   using epipal::as_matrix;
   const epipal::Engine& engine = epipal::engine_of(handle);
   return epipal::catching_faults([&]() -> SEXP {
-    epipal::ParticleFilter filter(engine.compiled, epipal::read_options(options));
+    epipal::ParticleFilter filter(engine.compiled(), epipal::read_options(options));
     epipal::Summaries summaries(filter, probabilities);
     const epipal::Key key = epipal::key_of(seed);
     const double value =
@@ -94,17 +80,17 @@ SEXP core_particle_loglik(SEXP standing, const Rcpp::NumericVector& params, doub
   const Rcpp::XPtr<epipal::StandingFilter> held(standing);
   epipal::ParticleFilter& filter = held->filter;
   const epipal::Engine& engine = epipal::engine_of(held->handle);
-  if (sweeps > 0 && !(engine.compiled.plan.gradient && filter.options().keep_history)) {
+  if (sweeps > 0 && !(engine.compiled().plan.gradient && filter.options().keep_history)) {
     throw std::logic_error("this filter cannot give a gradient");
   }
   return epipal::catching_faults([&]() -> SEXP {
     const double* x = epipal::params_for(engine, params);
     const epipal::Key key = epipal::key_of(seed, run);
     const epipal::Poll poll = epipal::interrupt_poll();
-    Rcpp::NumericVector value{filter.run(x, key, engine.compiled.rows(), poll)};
+    Rcpp::NumericVector value{filter.run(x, key, engine.compiled().rows(), poll)};
     if (sweeps == 0 || !std::isfinite(value[0])) return value;
     epipal::ScoreEstimator estimator(filter);
-    Rcpp::NumericMatrix scores(engine.compiled.params, sweeps);
+    Rcpp::NumericMatrix scores(engine.compiled().params, sweeps);
     for (int probe = 0; probe < sweeps; ++probe) {
       const std::vector<double> score = estimator.estimate({x, key, memory, probe}, poll);
       std::copy(score.begin(), score.end(), scores.column(probe).begin());
@@ -120,7 +106,7 @@ SEXP core_particle_loglik(SEXP standing, const Rcpp::NumericVector& params, doub
 // [[Rcpp::export(rng = false)]]
 SEXP core_simulate(SEXP handle, const Rcpp::NumericMatrix& params, int replicates, double seed,
                    int threads, const std::vector<int>& variables, int after_row, SEXP start) {
-  const epipal::Compiled& compiled = epipal::engine_of(handle).compiled;
+  const epipal::Compiled& compiled = epipal::engine_of(handle).compiled();
   const epipal::Cloud parameters = epipal::as_cloud(params, replicates, compiled.params);
   const bool resumes = start != R_NilValue;
   const epipal::Cloud state =

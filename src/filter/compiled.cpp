@@ -4,6 +4,7 @@
 
 #include "filter/crossings.h"
 #include "filter/interval.h"
+#include "filter/liveness.h"
 #include "graph/derive.h"
 
 namespace epipal {
@@ -48,34 +49,13 @@ std::vector<TracedStage> trace_stages(const Model& model, const Schedule& schedu
   return stages;
 }
 
-// The variables that a result or a check depends on, however many intervals later.
 std::vector<bool> needed_variables(const std::vector<TracedStage>& stages, const Layout& layout) {
-  std::vector<bool> needed(layout.stratum_of.size(), false);
-  std::vector<std::vector<bool>> seen;
-  std::vector<std::pair<int, int>> stack;  // A stage and a node.
-  const auto need = [&](int variable) {
-    if (needed[variable]) return;
-    needed[variable] = true;
-    for (int s = 0; s < count(stages); ++s) {
-      stack.emplace_back(s, stages[s].outcome.variables[variable].id);
-    }
-  };
-  for (int s = 0; s < count(stages); ++s) {
-    seen.emplace_back(stages[s].graph->size(), false);
-    for (const Root& check : stages[s].context->checks) stack.emplace_back(s, check.value.id);
+  Liveness liveness(count(layout.stratum_of));
+  for (const TracedStage& stage : stages) {
+    liveness.add_stage(stage.outcome.variables, stage.context->checks);
   }
-  for (int v = layout.carried.end(); v < count(needed); ++v) need(v);
-  while (!stack.empty()) {
-    const int s = stack.back().first;
-    const int id = stack.back().second;
-    stack.pop_back();
-    if (seen[s][id]) continue;
-    seen[s][id] = true;
-    const Graph& graph = *stages[s].graph;
-    if (graph[id].op == Op::input) need(graph[id].tag);
-    graph.for_each_input(id, [&](int input) { stack.emplace_back(s, input); });
-  }
-  return needed;
+  for (int v = layout.carried.end(); v < count(layout.stratum_of); ++v) liveness.keep(v);
+  return liveness.settle();
 }
 
 Width width_of(const Plan& plan) { return plan.has_particles() ? Width::tile : Width::scalar; }
@@ -135,6 +115,7 @@ Compiled::Compiled(const Model& model, const Schedule& schedule, const Plan& pla
       layout(model, schedule, plan),
       params(model.params),
       steps(schedule.steps),
+      counts(schedule.counts),
       uses_host(model.host != nullptr),
       calls(schedule.rows() + 1) {
   const std::vector<TracedStage> traced = trace_stages(model, schedule, layout, plan);
@@ -167,28 +148,42 @@ Compiled::Compiled(const Model& model, const Schedule& schedule, const Plan& pla
   set_counts(schedule.counts);
 }
 
-void Compiled::set_counts(const std::vector<std::vector<double>>& others) {
+void Stage::tabulate(const Counts& counts) {
+  std::vector<double> by_cell(counts.size());
+  const auto counts_of = [&](int call) {
+    for (int cell = 0; cell < count(counts); ++cell) {
+      const double y = counts[cell][std::max(rows[call], 0)];
+      by_cell[cell] = std::isnan(y) ? 0 : y;
+    }
+    return by_cell.data();
+  };
+  forward_table = epipal::tabulate(*forward, counts_of);
+  backward_table = epipal::tabulate(*backward, counts_of);
+}
+
+void check_same_gaps(const Counts& compiled, const Counts& others) {
   const auto alike = [](const std::vector<double>& x, const std::vector<double>& y) {
     return std::equal(x.begin(), x.end(), y.begin(), y.end(),
                       [](double a, double b) { return std::isnan(a) == std::isnan(b); });
   };
-  if (!counts.empty() &&
-      !std::equal(counts.begin(), counts.end(), others.begin(), others.end(), alike)) {
+  if (!std::equal(compiled.begin(), compiled.end(), others.begin(), others.end(), alike)) {
     throw std::invalid_argument("the counts are not missing where the compiled ones were");
   }
+}
+
+void Compiled::set_counts(const Counts& others) {
+  check_same_gaps(counts, others);
   counts = others;
-  std::vector<double> by_cell(counts.size());
-  for (Stage& stage : stages) {
-    const auto counts_of = [&](int call) {
-      for (int cell = 0; cell < count(counts); ++cell) {
-        const double y = counts[cell][std::max(stage.rows[call], 0)];
-        by_cell[cell] = std::isnan(y) ? 0 : y;
-      }
-      return by_cell.data();
-    };
-    stage.forward_table = tabulate(*stage.forward, counts_of);
-    stage.backward_table = tabulate(*stage.backward, counts_of);
+  for (Stage& stage : stages) stage.tabulate(counts);
+}
+
+double Compiled::instructions() const {
+  double total = 0;
+  for (const Stage& stage : stages) {
+    const std::size_t each = stage.forward->shared.size() + stage.forward->body.size();
+    total += static_cast<double>(each * stage.rows.size());
   }
+  return total;
 }
 
 Runner::Runner(const Compiled& compiled, Direction direction) : compiled_(&compiled) {

@@ -19,7 +19,13 @@ struct Stage {
   std::shared_ptr<const std::vector<CheckSite>> sites;
   std::vector<double> forward_table;
   std::vector<double> backward_table;
+
+  // Works out the tables for these counts, by cell and row.
+  void tabulate(const Counts& counts);
 };
+
+// Throws std::invalid_argument unless both are missing in the same places.
+void check_same_gaps(const Counts& compiled, const Counts& others);
 
 // The row before the first.
 constexpr int kStart = -1;
@@ -28,10 +34,12 @@ struct Compiled {
   Compiled(const Model& model, const Schedule& schedule, const Plan& plan);
 
   // Takes other counts, by cell and row. They must be missing in the same places.
-  void set_counts(const std::vector<std::vector<double>>& others);
+  void set_counts(const Counts& others);
 
   int rows() const { return count(steps); }
   int width() const { return count(block_of); }
+  // In one pass of one particle.
+  double instructions() const;
 
   Plan plan;
   // Without any detail, carried variables that nothing reads are left out, and only the spans
@@ -40,7 +48,7 @@ struct Compiled {
   std::vector<int> block_of;  // By variable.
   int params;
   std::vector<int> steps;
-  std::vector<std::vector<double>> counts;
+  Counts counts;
   bool uses_host;
   bool fell_back = false;
 

@@ -11,7 +11,7 @@ DeterministicFilter::DeterministicFilter(const Compiled& compiled)
       adjoints_(width_),
       earlier_adjoints_(width_) {}
 
-double DeterministicFilter::run(const double* params) {
+double DeterministicFilter::evaluate(const double* params, double* gradient) {
   forward_.set_params(params);
   const int log_weight = compiled_.layout.log_weights.first;
   double total = 0;
@@ -25,6 +25,7 @@ double DeterministicFilter::run(const double* params) {
     ports.input = ports.output;
     ports.output += width_;
   }
+  if (gradient != nullptr && total > -kInfinity) differentiate(params, gradient);
   return total;
 }
 

@@ -5,20 +5,27 @@
 
 namespace epipal {
 
-// One thread's workspace for a model compiled with Method::pal.
-class DeterministicFilter {
+// One thread's workspace for a deterministic likelihood.
+class Likelihood {
+ public:
+  virtual ~Likelihood() = default;
+  // The log-likelihood, which may be -Inf. Unless it is, this fills any `gradient`, which needs
+  // Plan::gradient. Throws Fault.
+  virtual double evaluate(const double* params, double* gradient) = 0;
+};
+
+// For a model compiled with Method::pal.
+class DeterministicFilter : public Likelihood {
  public:
   explicit DeterministicFilter(const Compiled& compiled);
 
-  // The log-likelihood, which may be -Inf. Throws Fault.
-  double run(const double* params);
-  // The gradient at the parameters of the last run(), by parameter. Needs Plan::gradient.
-  void differentiate(const double* params, double* gradient);
+  double evaluate(const double* params, double* gradient) override;
 
-  // The variables after a row of the last run().
+  // The variables after a row of the last evaluation.
   const double* after(int row) const { return &history_[offset(row)]; }
 
  private:
+  void differentiate(const double* params, double* gradient);
   std::size_t offset(int row) const { return static_cast<std::size_t>(row + 1) * width_; }
 
   const Compiled& compiled_;

@@ -124,8 +124,10 @@ class IntervalTracer {
         return take_steps(random);
       case Method::guided:
         return steps_ == 0 ? take_steps(random) : take_guided_steps();
+      case Method::moments:
+        break;
     }
-    throw std::invalid_argument("unknown method");
+    throw std::invalid_argument("this method does not unroll its intervals");
   }
 
   Passage take_guided_steps() {
@@ -219,7 +221,9 @@ class IntervalTracer {
 Outcome trace_start(Context& context, const Layout& layout, const Plan& plan) {
   const Model& model = context.model;
   Exprs variables(layout.stratum_of.size(), context.constant(0));
-  Scope scope(context, initial_state(context, plan.moves_people()), 0);
+  RandomMover random;
+  Scope scope(context, plan.moves_people() ? drawn_start(context, random) : expected_start(context),
+              0);
   put(variables, 0, scope.state());
   for (int j = 0; j < count(model.latents); ++j) {
     const Latent& latent = model.latents[j];

@@ -8,6 +8,7 @@ namespace epipal {
 
 enum class Method {
   pal,        // Deterministic: reporting latents are integrated out, and others take their means.
+  moments,    // Deterministic, with a covariance: see moments/.
   palsmc,     // The PAL's intensities, in particles that draw the latents.
   bootstrap,  // Whole people.
   guided,     // Whole people, steered towards the next counts.
@@ -23,6 +24,7 @@ struct MethodTraits {
 inline MethodTraits traits_of(Method method) {
   switch (method) {
     case Method::pal:
+    case Method::moments:
       return {false, false};
     case Method::palsmc:
       return {true, false};

@@ -134,6 +134,18 @@ Expr Posterior::log_likelihood() const {
   return total;
 }
 
+Expr Posterior::restrict_to(Expr margin) {
+  const Expr zero = constant_like(latent, 0);
+  const Expr slope = derivative(margin, latent);
+  if ((slope.level() & kByPlaceholder) != 0) {
+    return select(-kCheckTolerance <= margin, zero, -kInfinity);
+  }
+  const Expr root = 0 - ratio(Substitution(latent, zero)(margin), slope);
+  if (!(slope < 0).is(0)) upper = min(upper, select(slope < 0, root, kFarOut));
+  if (!(0 < slope).is(0)) lower = max(lower, select(0 < slope, root, -kFarOut));
+  return zero;
+}
+
 Proposal::Proposal(const Posterior& posterior, bool fixed) : posterior_(posterior) {
   const Scale scale = posterior.prior.scale();
   const Expr low = to_scale(scale, posterior.lower);

@@ -17,6 +17,9 @@ struct Posterior {
   Expr upper;
 
   Expr log_likelihood() const;
+  // Values of the latent that make `margin` negative cannot have given the counts. A margin that is
+  // linear in the latent narrows its bounds. Any other gives a log weight of -Inf there, or else 0.
+  Expr restrict_to(Expr margin);
 };
 
 class Proposal {

@@ -1,35 +1,13 @@
 #include "filter/reporting.h"
 
 #include <algorithm>
-#include <cmath>
 
+#include "filter/quadrature.h"
 #include "graph/expr.h"
 
 namespace epipal {
 
 namespace {
-
-struct QuadratureNode {
-  double p;
-  double q;
-  double weight;
-};
-
-// The trapezoid rule in t, where logit(p) = c sinh(t / c). The nodes crowd both ends of (0, 1), so
-// the rule stays accurate when the posterior leans on a bound.
-std::vector<QuadratureNode> quadrature_nodes() {
-  constexpr int kEachSide = 10;
-  constexpr double kGap = 1.0;
-  constexpr double kStretch = 4.5;
-  std::vector<QuadratureNode> nodes;
-  for (int i = -kEachSide; i <= kEachSide; ++i) {
-    const double t = i * kGap / kStretch;
-    const double odds = std::exp(kStretch * std::sinh(t));
-    const double q = 1 / (1 + odds);
-    nodes.push_back({odds * q, q, kGap * std::cosh(t) * odds * q * q});
-  }
-  return nodes;
-}
 
 // A node that depends on every latent that the reading does.
 Expr latent_part(const Reading& reading) { return reading.mean() + reading.size; }
@@ -99,24 +77,11 @@ Posterior ReportingLatents::posterior_of(const Pending& pending,
   return posterior;
 }
 
-// Values of the latent that would take a reporting probability out of [0, 1] cannot have given the
-// counts. A margin that is linear in the latent narrows its bounds, and any other gives -Inf.
 Expr ReportingLatents::restrict_to_margins(Posterior& posterior, const Exprs& margins) {
-  const Expr zero = context_.constant(0);
-  Expr log_feasible = zero;
-  for (const Expr original : margins) {
-    if (count(unbound_in(original)) != 1 || !enforced_.insert(original.id).second) continue;
-    const Expr margin = values_(original);
-    const Expr slope = derivative(margin, posterior.latent);
-    if ((slope.level() & kByPlaceholder) != 0) {
-      log_feasible += select(-kCheckTolerance <= margin, zero, -kInfinity);
-      continue;
-    }
-    const Expr root = 0 - ratio(Substitution(posterior.latent, zero)(margin), slope);
-    if (!(slope < 0).is(0))
-      posterior.upper = min(posterior.upper, select(slope < 0, root, kFarOut));
-    if (!(0 < slope).is(0))
-      posterior.lower = max(posterior.lower, select(0 < slope, root, -kFarOut));
+  Expr log_feasible = context_.constant(0);
+  for (const Expr margin : margins) {
+    if (count(unbound_in(margin)) != 1 || !enforced_.insert(margin.id).second) continue;
+    log_feasible += posterior.restrict_to(values_(margin));
   }
   return log_feasible;
 }
@@ -131,35 +96,14 @@ Expr ReportingLatents::draw(const Posterior& posterior, Expr log_feasible) {
 
 // Returns the posterior mean.
 Expr ReportingLatents::integrate(const Posterior& posterior, Expr log_feasible) {
-  const Proposal proposal(posterior, true);
-  const Expr log_likelihood = posterior.log_likelihood() + log_feasible;
-  Exprs values;
-  Exprs log_heights;
-  Exprs widths;
-  Expr highest = context_.constant(-1 / kTiny);
-  for (const QuadratureNode& node : quadrature_nodes()) {
-    const auto point = proposal.at(context_.constant(node.p), context_.constant(node.q));
-    values.push_back(point.value);
-    log_heights.push_back(point.log_prior +
-                          Substitution(posterior.latent, point.value)(log_likelihood));
-    widths.push_back(point.width * node.weight);
-    highest = max(highest, log_heights.back());
-  }
-  highest = context_.graph.detach(highest);
-  Expr area = context_.constant(0);
-  Expr moment = area;
-  for (int i = 0; i < count(values); ++i) {
-    const Expr strip = exp(log_heights[i] - highest) * widths[i];
-    area += strip;
-    moment += strip * values[i];
-  }
+  Quadrature quadrature(posterior, posterior.log_likelihood() + log_feasible);
   Expr observed = context_.constant(0);
   for (const Reading& reading : posterior.evidence) observed += reading.observed;
   for (const Reading& reading : posterior.evidence) {
     const Expr share = ratio(reading.observed, observed);
-    integrated_[reading.cell] = select(reading.observed, (highest + log(area)) * share, 0);
+    integrated_[reading.cell] = select(reading.observed, quadrature.log_integral() * share, 0);
   }
-  return select(0 < observed, ratio(moment, area), posterior.prior.mean());
+  return select(0 < observed, quadrature.mean_of(posterior.latent), posterior.prior.mean());
 }
 
 Tally ReportingLatents::resolve(const Tally& tally) {

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "graph/program.h"
+#include "graph/rows.h"
 #include "simd/isa.h"
 
 namespace epipal {
@@ -44,6 +45,18 @@ struct Deviations {
   double squares;
 };
 
+// Takes `adjoint` from that of J P J' to that of P, and adds half of those of the first `varying`
+// weights to `partial_sums`, which has kRowPadding numbers for each: see Backend::drain_sums.
+struct CongruenceAdjoint {
+  const RowProgram& program;
+  const RowProgram& transposed;
+  const double* weights;
+  int varying;
+  const double* covariance;
+  double* adjoint;
+  double* partial_sums;
+};
+
 struct Backend {
   double (*apply)(Op op, double a, double b, double c);
   void (*run_scalar)(const Program&, const Instruction*, double* registers, const Ports&);
@@ -54,6 +67,21 @@ struct Backend {
   // y += scale * x.
   void (*add_scaled)(double scale, const double* x, double* y, int n);
   double (*dot)(const double* x, const double* y, int n);
+
+  // The matrices below are padded as in rows.h. `work` has room for two of the program's workspaces
+  // and one matrix.
+  void (*apply_rows)(const RowProgram&, const double* weights, double* matrix, int columns,
+                     double* work);
+  void (*congruence)(const RowProgram&, const double* weights, const double* from, double* to,
+                     double* work);
+  void (*congruence_adjoint)(const CongruenceAdjoint&, double* work);
+  // Adds `scale` times each of `n` sums to the padded `totals`, and clears its parts.
+  void (*drain_sums)(double* partial_sums, int n, double scale, double* totals);
+  // to = from + scale x x'.
+  void (*add_outer)(const double* from, double scale, const double* x, int size, double* to);
+  // The weighted sum of a matrix's rows.
+  void (*combine_rows)(const double* weights, const double* matrix, int rows, int columns,
+                       double* to);
 };
 
 const Backend& active_backend();

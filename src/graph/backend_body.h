@@ -2,6 +2,7 @@
 #pragma once
 
 #include "graph/backend.h"
+#include "graph/congruence.h"
 #include "graph/linear.h"
 #include "graph/run_tile.h"
 #include "graph/weigh.h"
@@ -9,8 +10,9 @@
 namespace epipal::EPIPAL_ISA {
 
 const Backend& backend() {  // NOLINT(misc-definitions-in-headers): one file includes each version.
-  static constexpr Backend kBackend{apply_to_constants, run_scalar, run_tile, weigh,
-                                    deviations,         add_scaled, dot};
+  static constexpr Backend kBackend{
+      apply_to_constants, run_scalar, run_tile,           weigh,      deviations, add_scaled,  dot,
+      apply_rows,         congruence, congruence_adjoint, drain_sums, add_outer,  combine_rows};
   return kBackend;
 }
 

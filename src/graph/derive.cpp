@@ -2,29 +2,13 @@
 
 #include <algorithm>
 #include <limits>
-#include <unordered_set>
 
+#include "graph/ancestry.h"
 #include "graph/expr.h"
 
 namespace epipal {
 
 namespace {
-
-// The nodes that `roots` depend on, oldest first, through those that `follow` accepts.
-template <class Follow>
-std::vector<int> ancestry(const Exprs& roots, Follow follow) {
-  const Graph& graph = *roots.front().graph;
-  std::unordered_set<int> seen;
-  std::vector<int> found;
-  const auto visit = [&](int id) {
-    if (follow(id) && seen.insert(id).second) found.push_back(id);
-  };
-  for (const Expr root : roots) visit(root.id);
-  std::size_t next = 0;  // Visiting adds to `found`.
-  while (next < found.size()) graph.for_each_input(found[next++], visit);
-  std::sort(found.begin(), found.end());
-  return found;
-}
 
 bool awaits_placeholder(const Node& node) { return (node.level & kByPlaceholder) != 0; }
 
@@ -102,11 +86,6 @@ Expr pull_back(Expr result, int which, Expr up, AtPole pole) {
   }
 }
 
-bool passes_derivative(Op op) {
-  return !is_draw(op) && op != Op::detach && op != Op::floor && op != Op::less &&
-         op != Op::less_equal && op != Op::equal;
-}
-
 // A node's adjoint, as a sum that stays a list until it is complete.
 struct Adjoint {
   std::vector<double> weights;
@@ -126,7 +105,7 @@ struct Adjoint {
 class ReverseSweep {
  public:
   ReverseSweep(const Exprs& outputs, const Exprs& inputs, const Cut& cut,
-               AtPole pole = AtPole::zero)
+               AtPole pole = AtPole::zero, const Region& region = {})
       : graph_(*outputs.front().graph), cut_(cut), pole_(pole) {
     int oldest = graph_.size();
     Level shared = ~Level{0};
@@ -136,7 +115,7 @@ class ReverseSweep {
       adjoints_[input.id];
     }
     const auto may_depend = [&](int id) {
-      return id >= oldest && (graph_[id].level & shared) == shared;
+      return id >= oldest && (graph_[id].level & shared) == shared && (!region || region(id));
     };
     for (const int id : ancestry(outputs, may_depend)) {
       bool depends = false;
@@ -187,8 +166,8 @@ class ReverseSweep {
 
   Expr external_slope(const Node& node, int by, const Exprs& arguments) {
     ExternalResult wanted = graph_.externals()[node.tag];
-    if (wanted.by != kNone) return graph_.constant(0);  // Curvatures only shape proposals.
-    wanted.by = by;
+    if (wanted.then_by != kNone) return graph_.constant(0);  // These would only shape proposals.
+    (wanted.by == kNone ? wanted.by : wanted.then_by) = by;
     return graph_.external(wanted, arguments);
   }
 
@@ -214,19 +193,32 @@ Expr derivative(Expr output, Expr input) {
   return gradient({output}, {constant_like(output, 1)}, {input}).front();
 }
 
+Exprs slopes_within(const Region& region, Expr output, const Exprs& inputs) {
+  const Cut none;
+  ReverseSweep sweep({output}, inputs, none, AtPole::zero, region);
+  sweep.add(output.id, 1, constant_like(output, 1), false);
+  sweep.run();
+  Exprs slopes;
+  for (const Expr input : inputs) slopes.push_back(sweep.total(input.id));
+  return slopes;
+}
+
 std::vector<Entry> jacobian(const Exprs& outputs, const Exprs& inputs, AtPole pole) {
   std::unordered_map<int, int> column_of;
   int oldest = std::numeric_limits<int>::max();
+  Level shared = ~Level{0};
   for (int j = 0; j < count(inputs); ++j) {
     column_of[inputs[j].id] = j;
     oldest = std::min(oldest, inputs[j].id);
+    shared &= inputs[j].level();
   }
   const Cut none;
   std::vector<Entry> entries;
   for (int i = 0; i < count(outputs); ++i) {
     Graph& graph = *outputs[i].graph;
     const auto may_depend = [&](int id) {
-      return id >= oldest && graph[id].level >= kByParticle && passes_derivative(graph[id].op);
+      return id >= oldest && (graph[id].level & shared) == shared &&
+             passes_derivative(graph[id].op);
     };
     // Sweeping only to the inputs that a row reaches keeps a sparse matrix's cost linear.
     Exprs reached;

@@ -16,6 +16,12 @@ using Cut = std::function<bool(int node, int input)>;
 Exprs gradient(const Exprs& outputs, const Exprs& seeds, const Exprs& inputs, const Cut& cut = {});
 Expr derivative(Expr output, Expr input);
 
+// Whether a node is in some part of the graph.
+using Region = std::function<bool(int node)>;
+
+// The derivatives along the paths on which every node but the input is in the region.
+Exprs slopes_within(const Region& region, Expr output, const Exprs& inputs);
+
 // One entry of a sparse matrix.
 struct Entry {
   int row;

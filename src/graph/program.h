@@ -33,11 +33,12 @@ struct ListEntry {
   }
 };
 
-// One result of a function of the host, or its derivative by the argument `by`.
+// One result of a function of the host, or its derivative by one argument or by two.
 struct ExternalResult {
   int function;
   int result;
   int by;
+  int then_by;
 };
 
 // Evaluates what could not be traced. It is called on one thread only.

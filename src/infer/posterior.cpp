@@ -8,11 +8,10 @@ Posterior::Posterior(const Target& target, int filter_threads, Poll poll)
     : target_(target),
       filter_threads_(filter_threads),
       poll_(std::move(poll)),
+      deterministic_(target.deterministic(poll_)),
       params_(target.params),
       by_param_(params_.size()),
-      values_(target.size()) {
-  if (!target.host) deterministic_ = std::make_unique<DeterministicFilter>(*target.deterministic);
-}
+      values_(target.size()) {}
 
 double Posterior::move_to(const Vector& position) {
   double log_prior = 0;
@@ -43,18 +42,14 @@ double Posterior::guarded(Work work) {
 }
 
 double Posterior::deterministic() {
-  return guarded([&] {
-    return target_.host ? target_.host(params_, nullptr) : deterministic_->run(params_.data());
-  });
+  return guarded([&] { return deterministic_->evaluate(params_.data(), nullptr); });
 }
 
 double Posterior::deterministic(Vector& gradient) {
   gradient.resize(values_.size());
   return guarded([&] {
-    const double value = target_.host ? target_.host(params_, by_param_.data())
-                                      : deterministic_->run(params_.data());
+    const double value = deterministic_->evaluate(params_.data(), by_param_.data());
     if (!std::isfinite(value)) return value;
-    if (!target_.host) deterministic_->differentiate(params_.data(), by_param_.data());
     for (int i = 0; i < target_.size(); ++i) {
       gradient[i] = by_param_[target_.priors[i].param] * values_[i].stretch + values_[i].slope;
       if (!std::isfinite(gradient[i])) return kNaN;

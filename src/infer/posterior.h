@@ -10,23 +10,16 @@
 
 namespace epipal {
 
-// A log-likelihood from outside the core. It fills `gradient` unless that is null, and gives NaN
-// for a point that it rejects as faulty.
-using HostLikelihood = std::function<double(const Vector& params, double* gradient)>;
-
 // It never changes, so threads can share it.
 struct Target {
   std::vector<Prior> priors;  // One for each free parameter.
   Vector params;              // For the fixed ones.
-  const Compiled* deterministic = nullptr;
+  // Makes a thread's workspace. It may also give NaN for a point that it rejects as faulty.
+  std::function<std::unique_ptr<Likelihood>(Poll)> deterministic;
   const Compiled* stochastic = nullptr;
-  HostLikelihood host;  // Stands in for `deterministic`.
+  bool uses_host = false;
 
   int size() const { return count(priors); }
-  bool uses_host() const {
-    return host || (deterministic != nullptr && deterministic->uses_host) ||
-           (stochastic != nullptr && stochastic->uses_host);
-  }
 };
 
 // A position on the unconstrained scale, with what is known about it.
@@ -61,7 +54,7 @@ class Posterior {
   const Target& target_;
   int filter_threads_;
   Poll poll_;
-  std::unique_ptr<DeterministicFilter> deterministic_;
+  std::unique_ptr<Likelihood> deterministic_;
   std::unique_ptr<ParticleFilter> stochastic_;
   Vector params_;
   Vector by_param_;

@@ -136,7 +136,7 @@ bool is_sound(const Chain& chain, int size) {
 std::vector<Vector> run_chains(const Target& target, const Settings& settings,
                                std::vector<Chain>& chains, int until, int threads,
                                const Poll& poll) {
-  const int workers = target.uses_host() ? 1 : std::clamp(count(chains), 1, threads);
+  const int workers = target.uses_host ? 1 : std::clamp(count(chains), 1, threads);
   std::vector<Vector> records(chains.size());
   std::atomic<int> taken{0};
   const auto work = [&](const Poll& check) {

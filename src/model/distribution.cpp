@@ -60,6 +60,22 @@ Expr normal_mean(const Distribution& d) {
   return exp(d.a + 0.5 * square(d.b)) * ratio(NormalBounds(size_biased).mass(), bounds.mass());
 }
 
+Expr normal_variance(const Distribution& d) {
+  const NormalBounds bounds(d);
+  if (d.family == Family::normal) {
+    const auto moment = [](Expr x) {
+      return is_infinite(x) ? constant_like(x, 0) : x * standard_density(x);
+    };
+    const Expr pull = standard_density(bounds.low) - standard_density(bounds.high);
+    const Expr squeeze = ratio(moment(bounds.low) - moment(bounds.high), bounds.mass());
+    return square(d.b) * (1 + squeeze - square(ratio(pull, bounds.mass())));
+  }
+  // E[x^2] / E[x] is the mean of the size-biased distribution.
+  Distribution size_biased = d;
+  size_biased.a = d.a + square(d.b);
+  return normal_mean(d) * (normal_mean(size_biased) - normal_mean(d));
+}
+
 }  // namespace
 
 Expr to_scale(Scale scale, Expr value) {
@@ -108,6 +124,15 @@ Expr Distribution::mean() const {
   if (family == Family::uniform) return 0.5 * (lower + upper);
   if (family == Family::gamma) return a / b * ratio(gamma_mass(*this, a + 1), gamma_mass(*this, a));
   return family == Family::beta ? a / (a + b) : normal_mean(*this);
+}
+
+Expr Distribution::variance() const {
+  if (family == Family::uniform) return square(upper - lower) / 12;
+  if (family == Family::beta) return mean() * (1 - mean()) / (a + b + 1);
+  if (family != Family::gamma) return max(normal_variance(*this), 0);
+  if (is_infinite(upper)) return a / square(b);
+  const Distribution size_biased{family, a + 1, b, lower, upper};
+  return max(mean() * (size_biased.mean() - mean()), 0);
 }
 
 Distribution::Draw Distribution::draw() const {

@@ -29,6 +29,7 @@ struct Distribution {
   Expr centre() const;
   Expr spread() const;
   Expr mean() const;
+  Expr variance() const;
 
   struct Draw {
     Expr value;

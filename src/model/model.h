@@ -89,10 +89,13 @@ struct Model {
   int size_of(const Latent& latent) const { return latent.shared ? 1 : strata; }
 };
 
+// By cell and row; NaN if missing.
+using Counts = std::vector<std::vector<double>>;
+
 struct Schedule {
   std::vector<int> steps;
   std::vector<double> step_times;
-  std::vector<std::vector<double>> counts;                   // By cell and row; NaN if missing.
+  Counts counts;
   std::vector<std::vector<int>> opens;                       // By cell and row, or kNone.
   std::vector<std::vector<std::vector<double>>> covariates;  // By covariate, stratum and step.
 

@@ -7,6 +7,23 @@
 
 namespace epipal {
 
+// What the moment filter knows of a count's expected value before the count is seen. Both
+// `spread` and `thinning` are relative to the mean squared, so scaling the signal leaves them
+// alone.
+struct Signal {
+  Expr mean;
+  Expr spread;    // The variance of the expected value.
+  Expr thinning;  // How far the count's variance given the people falls short of Poisson.
+};
+
+// What a count says. A variable whose covariance with the signal is c times its mean moves by
+// c score, and its variance changes by c^2 excess.
+struct Evidence {
+  Expr log_probability;
+  Expr score;
+  Expr excess;
+};
+
 // A count's distribution given its mean. `size` is the stream's own argument, or 1 if it has none.
 class Observation {
  public:
@@ -23,6 +40,11 @@ class Observation {
   virtual Expr variance(Expr mean, Expr size) const = 0;
   // For the PAL's update: the factor by which the count scales the chance of having been reported.
   virtual Expr reporting_factor(Expr count, Expr mean, Expr size) const = 0;
+  // For the moment filter's update.
+  virtual Evidence evidence(Expr count, const Signal& signal, Expr size) const = 0;
+
+  // The count's variance before the people are known.
+  Expr predictive_variance(const Signal& signal, Expr size) const;
 };
 
 // Throws std::invalid_argument for a name that none has.

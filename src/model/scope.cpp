@@ -143,10 +143,10 @@ Exprs Scope::compute(int node) {
     case Kind::matmul:
       return matrix_product(formula);
     case Kind::hold:
-      return first_ != nullptr ? first_->evaluate(formula.args[0]) : memo(formula.args[0]);
+      return first_ != nullptr ? first_->evaluate(node) : memo(formula.args[0]);
     case Kind::call:
       for (int i = 0; i < formula.size; ++i) {
-        values.push_back(context_->graph.external({item, i, kNone}, memo(formula.args[0])));
+        values.push_back(context_->graph.external({item, i, kNone, kNone}, memo(formula.args[0])));
       }
       return values;
   }

@@ -65,16 +65,15 @@ Exprs thin_compartments(Scope& scope, bool deaths, Mover& mover, Exprs& amounts)
   return stayed;
 }
 
-void draw_multinomial_start(Context& context, Exprs& state) {
+void draw_multinomial_start(Context& context, Mover& mover, Exprs& state) {
   const Model& model = context.model;
-  RandomMover mover;
   for (int s = 0; s < model.strata; ++s) {
     Exprs means;
     for (int c = 0; c < model.compartments; ++c) means.push_back(state[model.at(c, s)]);
     const Expr total = sum(context.graph, means);
     Exits shares{{}, context.constant(0)};
     for (const Expr mean : means) shares.chances.push_back(ratio(mean, total));
-    const Split split = mover.split(floor(total + 0.5), shares, s);
+    const Split split = mover.split(mover.whole(total), shares, s);
     for (int c = 0; c < model.compartments; ++c) state[model.at(c, s)] = split.leaving[c];
   }
 }
@@ -119,6 +118,8 @@ Expr ExpectedMover::thin(Expr members, Expr chance, int /*stratum*/) { return me
 
 Expr ExpectedMover::arrivals(Expr mean, int /*stratum*/) { return mean; }
 
+Expr RandomMover::whole(Expr people) { return floor(people + 0.5); }
+
 Expr RandomMover::thin(Expr members, Expr chance, int /*stratum*/) {
   return members.graph->draw(Op::binomial, members, chance);
 }
@@ -127,17 +128,25 @@ Expr RandomMover::arrivals(Expr mean, int /*stratum*/) {
   return mean.graph->draw(Op::poisson, mean);
 }
 
-Moves take_step(Scope& before, Mover& mover) {
+Moves take_deaths(Scope& before, Mover& mover) {
   Context& context = before.context();
   const Model& model = context.model;
   Exprs flows(model.at(count(model.flows), 0), context.constant(0));
   Scope survivors = before.at(thin_compartments(before, true, mover, flows), before.step());
+  return {std::move(flows), survivors.state(), survivors};
+}
+
+Moves take_moves(Moves deaths, Mover& mover) {
+  Scope& survivors = deaths.scope;
+  Exprs& flows = deaths.flows;
+  Context& context = survivors.context();
+  const Model& model = context.model;
   Exprs stayed = thin_compartments(survivors, false, mover, flows);
   for (int f = 0; f < count(model.flows); ++f) {
     if (model.flows[f].from != kNone) continue;
     for (int s = 0; s < model.strata; ++s) {
-      const Expr rate =
-          context.check(survivors(model.flows[f].node, s), {Quantity::flow, f, s, before.step()});
+      const Expr rate = context.check(survivors(model.flows[f].node, s),
+                                      {Quantity::flow, f, s, survivors.step()});
       flows[model.at(f, s)] = mover.arrivals(rate * model.dt, s);
     }
   }
@@ -158,7 +167,7 @@ Exprs state_after(const Moves& moves) {
   return state;
 }
 
-Exprs initial_state(Context& context, bool random) {
+Exprs expected_start(Context& context) {
   const Model& model = context.model;
   Scope scope(context, {}, 0);
   Exprs state;
@@ -167,14 +176,19 @@ Exprs initial_state(Context& context, bool random) {
       state.push_back(context.check(scope(model.initial[c], s), {Quantity::initial, c, s, 0}));
     }
   }
-  if (!random) return state;
+  return state;
+}
+
+Exprs drawn_start(Context& context, Mover& mover) {
+  const Model& model = context.model;
+  Exprs state = expected_start(context);
   if (model.initial_draw == InitialDraw::multinomial) {
-    draw_multinomial_start(context, state);
+    draw_multinomial_start(context, mover, state);
     return state;
   }
-  for (Expr& x : state) {
-    x = model.initial_draw == InitialDraw::fixed ? floor(x + 0.5)
-                                                 : context.graph.draw(Op::poisson, x);
+  for (int i = 0; i < count(state); ++i) {
+    const bool fixed = model.initial_draw == InitialDraw::fixed;
+    state[i] = fixed ? mover.whole(state[i]) : mover.arrivals(state[i], i % model.strata);
   }
   return state;
 }

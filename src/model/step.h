@@ -36,6 +36,8 @@ class Mover {
   virtual Split split(Expr members, const Exits& exits, int stratum);
   virtual Expr thin(Expr members, Expr chance, int stratum) = 0;
   virtual Expr arrivals(Expr mean, int stratum) = 0;
+  // A number of people that the model gives outright.
+  virtual Expr whole(Expr people) { return people; }
 };
 
 // Moves expected numbers: the PAL's prediction.
@@ -49,6 +51,7 @@ class ExpectedMover : public Mover {
 // Moves whole people at random: the model itself.
 class RandomMover : public Mover {
  public:
+  Expr whole(Expr people) override;
   Expr thin(Expr members, Expr chance, int stratum) override;
   Expr arrivals(Expr mean, int stratum) override;
 };
@@ -60,10 +63,15 @@ struct Moves {
   Scope scope;   // The survivors of the deaths.
 };
 
-Moves take_step(Scope& before, Mover& mover);
+// A step is the deaths, then the moves and births of those who survive them.
+Moves take_deaths(Scope& before, Mover& mover);
+Moves take_moves(Moves deaths, Mover& mover);
+inline Moves take_step(Scope& before, Mover& mover) {
+  return take_moves(take_deaths(before, mover), mover);
+}
 Exprs state_after(const Moves& moves);
 
-// The expected initial state, or with `random` a draw of it.
-Exprs initial_state(Context& context, bool random);
+Exprs expected_start(Context& context);
+Exprs drawn_start(Context& context, Mover& mover);
 
 }  // namespace epipal

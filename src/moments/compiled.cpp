@@ -1,0 +1,275 @@
+#include "moments/compiled.h"
+
+#include <algorithm>
+#include <set>
+
+#include "filter/liveness.h"
+#include "graph/ancestry.h"
+#include "graph/expr.h"
+#include "moments/weights.h"
+
+namespace epipal {
+
+namespace {
+
+struct Traced {
+  std::unique_ptr<Graph> graph;
+  std::unique_ptr<Context> context;
+  TracedTransition transition;
+  Exprs results;
+};
+
+std::vector<Traced> trace_all(const Setting& setting, const Itinerary& itinerary) {
+  std::vector<Traced> stages;
+  double budget = setting.plan.most_operations;
+  for (const Itinerary::Stop& stop : itinerary.stages) {
+    Traced& stage = stages.emplace_back();
+    stage.graph = std::make_unique<Graph>(count(stop.calls), budget);
+    Exprs params;
+    for (int i = 0; i < setting.model.params; ++i) params.push_back(stage.graph->param(i));
+    const bool moves = stop.kind == StageKind::transition;
+    stage.context = std::make_unique<Context>(
+        setting.model, moves ? setting.steps : setting.schedule, *stage.graph, stop.calls, params);
+    if (moves) {
+      stage.transition = trace_transition(setting, *stage.context, stop.parts);
+    } else if (stop.kind == StageKind::round) {
+      stage.results = trace_round(setting, *stage.context, stop.cells);
+    } else {
+      stage.results = trace_predictions(setting, *stage.context);
+    }
+    budget -= stage.graph->size();
+  }
+  return stages;
+}
+
+std::vector<bool> needed_means(const std::vector<Traced>& stages, const Setting& setting) {
+  const Variables& variables = setting.variables;
+  const bool all = setting.plan.detail != Detail::none;
+  Liveness liveness(variables.variance(count(setting.layout.cells)));
+  for (const Traced& stage : stages) {
+    liveness.add_stage(stage.transition.means, stage.context->checks);
+    for (const Expr result : stage.results) liveness.keep(result);
+    for (const Innovation& draw : stage.transition.innovations) {
+      liveness.link(draw.value, draw.variance);
+    }
+  }
+  for (int v = 0; v < variables.size() && all; ++v) liveness.keep(v);
+  return liveness.settle();
+}
+
+// The blocks whose covariance a variable is in. A held value is in those of what it came from.
+std::set<int> blocks_of(int v, const std::vector<Traced>& stages, const Setting& setting) {
+  const Variable& variable = setting.variables.all[v];
+  const Layout& layout = setting.layout;
+  if (variable.kind == Variable::Kind::mean_only) return {};
+  if (variable.stratum != kNone) return {layout.block_of[variable.stratum]};
+  std::set<int> found;
+  const auto everywhere = [&] {
+    return std::set<int>(layout.block_of.begin(), layout.block_of.end());
+  };
+  if (variable.kind == Variable::Kind::latent) return everywhere();
+  for (const Traced& stage : stages) {
+    if (stage.transition.means.empty()) continue;
+    const Graph& graph = *stage.graph;
+    const auto varies = [&](int id) { return graph[id].level >= kByParticle; };
+    for (const int id : ancestry({stage.transition.means[v]}, varies)) {
+      if (graph[id].op == Op::placeholder) return everywhere();
+      if (graph[id].op != Op::input || graph[id].tag == v) continue;
+      const std::set<int> more = blocks_of(graph[id].tag, stages, setting);
+      found.insert(more.begin(), more.end());
+    }
+  }
+  return found;
+}
+
+class Assembler {
+ public:
+  Assembler(const Setting& setting, const std::vector<Traced>& traced, CompiledMoments& compiled)
+      : setting_(setting), variables_(setting.variables), compiled_(compiled) {
+    const std::vector<bool> needed = needed_means(traced, setting);
+    slots_.resize(needed.size());
+    members_.resize(setting.layout.blocks);
+    compiled.blocks.resize(members_.size());
+    for (int v = 0; v < variables_.size(); ++v) {
+      if (needed[v]) place(v, blocks_of(v, traced, setting));
+    }
+    for (Block& block : compiled.blocks) {
+      block.offset = compiled.covariance_size;
+      compiled.covariance_size += block.area();
+    }
+    for (int cell = 0; cell < count(setting.layout.cells); ++cell) {
+      slots_[variables_.variance(cell)].variable = compiled.means + cell;
+      const int block = setting.layout.block_of[setting.layout.cells[cell].stratum];
+      const std::vector<int>& members = members_[block];
+      const auto signal = std::lower_bound(members.begin(), members.end(), variables_.signal(cell));
+      compiled.signals.push_back({block, static_cast<int>(signal - members.begin())});
+    }
+    if (setting.plan.detail != Detail::none) show_variables();
+  }
+
+  MomentStage assemble(const Itinerary::Stop& stop, Traced& traced) const {
+    MomentStage stage;
+    stage.kind = stop.kind;
+    stage.cells = stop.cells;
+    stage.rows = stop.calls;
+    std::vector<Root> checks = traced.context->checks;
+    std::vector<Root> outputs;
+    if (stop.kind == StageKind::transition) {
+      Weights weights(traced.transition, members_);
+      traced.results = weights.varying;
+      stage.constants = weights.constants;
+      stage.blocks = weights.blocks;
+      for (Root& check : checks) check.value = weights.at_means(check.value);
+      for (int v = 0; v < variables_.size(); ++v) {
+        if (slot(v) == kNone) continue;
+        const Expr mean = weights.at_means(traced.transition.means[v]);
+        if (!mean.same_as(traced.graph->input(v))) outputs.push_back({Op::output, mean, slot(v)});
+      }
+    }
+    stage.results = count(traced.results);
+    for (int k = 0; k < stage.results; ++k) {
+      if (traced.results[k].id == kNone) continue;
+      outputs.push_back({Op::output, traced.results[k], compiled_.first_result() + k});
+    }
+    checks.insert(checks.end(), outputs.begin(), outputs.end());
+    stage.forward = program_of(*traced.graph, checks);
+    const bool differentiates = setting_.plan.gradient && !outputs.empty();
+    stage.backward = program_of(
+        *traced.graph, differentiates ? adjoint_of(outputs, *traced.context) : std::vector<Root>{});
+    stage.sites = std::make_shared<const std::vector<CheckSite>>(traced.context->sites);
+    stage.tabulate(stop.kind == StageKind::transition ? Counts{} : compiled_.counts);
+    return stage;
+  }
+
+ private:
+  int slot(int variable) const { return slots_[variable].variable; }
+
+  void place(int v, const std::set<int>& blocks) {
+    const Variable& variable = variables_.all[v];
+    slots_[v].variable = compiled_.means++;
+    for (const int block : blocks) {
+      members_[block].push_back(v);
+      compiled_.blocks[block].members.push_back({slot(v), variable.kind == Variable::Kind::latent,
+                                                 variable.lower, variable.upper,
+                                                 1. / count(blocks)});
+    }
+  }
+
+  void show_variables() {
+    const Model& model = setting_.model;
+    const Layout& layout = setting_.layout;
+    std::vector<int>& shown = compiled_.shown;
+    compiled_.opens = setting_.schedule.opens;
+    shown.assign(layout.stratum_of.size(), kNone);
+    for (int i = 0; i < model.at(model.compartments, 0); ++i) shown[i] = slot(i);
+    const auto column_of = [&](int j, int s) {
+      return layout.latents.first + variables_.latent(j, s) - variables_.latent(0, 0);
+    };
+    for (int j = 0; j < count(model.latents); ++j) {
+      for (int s = 0; s < model.size_of(model.latents[j]); ++s) {
+        shown[column_of(j, s)] = slot(variables_.latent(j, s));
+        if (layout.previous_of[j] != kNone)
+          shown[layout.previous_of[j] + s] = shown[column_of(j, s)];
+      }
+    }
+    for (int cell = 0; cell < count(layout.cells); ++cell) {
+      const int carry = layout.cells[cell].carry;
+      if (carry != kNone) shown[carry] = slot(variables_.signal(cell));
+      compiled_.chances.push_back(variables_.thins(cell) ? slot(variables_.chance(cell)) : kNone);
+      const Integrated& integrated = variables_.integrated[cell];
+      compiled_.shown_latents.push_back(kNone);
+      if (integrated.latent == kNone) continue;
+      compiled_.shown_latents.back() = column_of(integrated.latent, integrated.stratum);
+      shown[compiled_.shown_latents.back()] = kNone;
+    }
+  }
+
+  // The backward program works in place on a frame of adjoints, with the parameters' before it.
+  std::vector<Root> adjoint_of(const std::vector<Root>& outputs, const Context& context) const {
+    Graph& graph = context.graph;
+    Exprs values;
+    Exprs seeds;
+    std::set<int> replaced;
+    for (const Root& output : outputs) {
+      values.push_back(output.value);
+      seeds.push_back(graph.given(output.target));
+      replaced.insert(output.target);
+    }
+    Exprs inputs = context.params;
+    std::vector<int> targets;
+    for (int i = 0; i < count(inputs); ++i) targets.push_back(i - count(inputs));
+    for (int v = 0; v < count(slots_); ++v) {
+      if (slot(v) == kNone) continue;
+      inputs.push_back(graph.input(v));
+      targets.push_back(slot(v));
+    }
+    const Exprs slopes = gradient(values, seeds, inputs);
+    std::vector<Root> roots;
+    for (int i = 0; i < count(slopes); ++i) {
+      if (replaced.count(targets[i]) > 0) {
+        roots.push_back({Op::output, slopes[i], targets[i]});
+      } else if (!slopes[i].is(0)) {
+        roots.push_back({Op::accumulate, slopes[i], targets[i]});
+      }
+    }
+    return roots;
+  }
+
+  std::shared_ptr<const Program> program_of(const Graph& graph,
+                                            const std::vector<Root>& roots) const {
+    Program program = compile(graph, roots, slots_, Width::scalar);
+    program.host = setting_.model.host;
+    return std::make_shared<const Program>(std::move(program));
+  }
+
+  const Setting& setting_;
+  const Variables& variables_;
+  CompiledMoments& compiled_;
+  std::vector<Slot> slots_;                // By input.
+  std::vector<std::vector<int>> members_;  // The variables of each block.
+};
+
+}  // namespace
+
+CompiledMoments::CompiledMoments(const Model& model, const Schedule& schedule, const Plan& plan)
+    : plan(plan), layout(model, schedule, plan), params(model.params), counts(schedule.counts) {
+  const Schedule steps = by_step(schedule);
+  const Variables variables(model, steps, layout, plan);
+  const Setting setting{model, schedule, steps, layout, variables, plan};
+  Itinerary itinerary(setting);
+  std::vector<Traced> traced = trace_all(setting, itinerary);
+  const Assembler assembler(setting, traced, *this);
+  int most_results = 0;
+  for (int k = 0; k < count(traced); ++k) {
+    const MomentStage& stage =
+        stages.emplace_back(assembler.assemble(itinerary.stages[k], traced[k]));
+    most_results = std::max(most_results, stage.results + count(stage.constants));
+    traced[k] = {};
+  }
+  frame_size = padded(first_result() + padded(most_results));
+  visits = std::move(itinerary.visits);
+}
+
+void CompiledMoments::set_counts(const Counts& others) {
+  check_same_gaps(counts, others);
+  counts = others;
+  for (MomentStage& stage : stages) {
+    if (stage.kind != StageKind::transition) stage.tabulate(counts);
+  }
+}
+
+double CompiledMoments::instructions() const {
+  std::vector<double> by_stage;
+  for (const MomentStage& stage : stages) {
+    double vector_work = static_cast<double>(covariance_size);
+    for (int b = 0; b < count(stage.blocks); ++b) {
+      vector_work += 2.0 * count(stage.blocks[b].jacobian.terms) * blocks[b].stride();
+    }
+    by_stage.push_back(count(stage.forward->shared) + vector_work / kRowPadding);
+  }
+  double total = 0;
+  for (const Visit& visit : visits) total += by_stage[visit.stage];
+  return total;
+}
+
+}  // namespace epipal

@@ -1,0 +1,90 @@
+// A model and its data, compiled for the moment filter. Threads can share it.
+//
+// A stage's program reads a frame of numbers: the means, then each cell's signal's variance, then
+// the stage's results. Those of a transition are the weights of its Jacobian and its noise.
+#pragma once
+
+#include "filter/compiled.h"
+#include "graph/rows.h"
+#include "moments/itinerary.h"
+
+namespace epipal {
+
+// The variables that share a covariance matrix.
+struct Block {
+  struct Member {
+    int mean;  // Its place in a frame.
+    bool is_latent;
+    double lower;
+    double upper;
+    double share;  // One over the number of blocks that it is in.
+  };
+  std::vector<Member> members;
+  std::size_t offset = 0;  // Of its matrix, among those of all blocks.
+
+  int size() const { return count(members); }
+  int stride() const { return padded(size()); }
+  std::size_t area() const { return static_cast<std::size_t>(stride()) * stride(); }
+};
+
+// What a transition does to one block: P becomes J P J' plus variance g g' for each noise.
+struct BlockTransition {
+  RowProgram jacobian;
+  RowProgram transposed;
+  bool is_identity = true;
+
+  struct Noise {
+    int variance;  // A weight.
+    int first;     // Its loadings g.
+    int end;
+  };
+  std::vector<Noise> noises;
+  std::vector<RowProgram::Term> loadings;
+};
+
+struct MomentStage : Stage {
+  StageKind kind;
+  int results = 0;                // That the program writes.
+  std::vector<double> constants;  // Further weights, which follow those.
+  std::vector<BlockTransition> blocks;
+  std::vector<int> cells;
+};
+
+struct CompiledMoments {
+  CompiledMoments(const Model& model, const Schedule& schedule, const Plan& plan);
+
+  // Takes other counts, which must be missing in the same places.
+  void set_counts(const Counts& others);
+  // The work in one pass, in scalar instructions.
+  double instructions() const;
+
+  int first_result() const { return means + count(signals); }
+
+  Plan plan;
+  Layout layout;  // Of what is reported.
+  int params;
+  Counts counts;
+
+  std::vector<MomentStage> stages;
+  std::vector<Visit> visits;
+  std::vector<Block> blocks;
+  int means = 0;
+  int frame_size = 0;  // Padded.
+  std::size_t covariance_size = 0;
+
+  struct Place {
+    int block;
+    int member;
+  };
+  std::vector<Place> signals;  // By cell.
+
+  // With detail: the mean that each of the layout's variables shows, or kNone.
+  std::vector<int> shown;
+  // By cell: the layout's variable for the latent that it integrates out, or kNone.
+  std::vector<int> shown_latents;
+  // By cell: the mean that is its chance, or kNone unless it counts people one by one.
+  std::vector<int> chances;
+  std::vector<std::vector<int>> opens;  // The schedule's.
+};
+
+}  // namespace epipal

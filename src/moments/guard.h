@@ -1,0 +1,92 @@
+// What keeps a count's regression from doing the impossible. Each guard has a continuous slope, and
+// scales a row and a column of the covariance, which keeps that positive semi-definite.
+#pragma once
+
+#include <array>
+#include <cmath>
+
+#include "moments/pass.h"
+
+namespace epipal {
+
+// A count moves a mean freely until only this share of its distance from a bound is left.
+constexpr double kLastShare = 0.1;
+// A count moves a latent by less than this many of its standard deviations.
+constexpr double kFurthestShift = 4;
+
+// What the regression would do to one variable. The growth is that of its variance.
+enum ProposalPart { kMean, kShift, kVariance, kGrowth, kProposalParts };
+template <class Number>
+using Proposed = std::array<Number, kProposalParts>;
+
+inline Proposed<double> proposal_for(const Block& block, int member, const Regression& regression,
+                                     const Frame& before) {
+  const double covariance = regression.column[member];
+  return {before.means[block.members[member].mean], regression.gain * covariance,
+          regression.covariance[member * (block.stride() + 1)],
+          regression.curvature * covariance * covariance};
+}
+
+// A number with its derivatives by each part of a proposal.
+struct Dual {
+  Dual(double value = 0) : value(value) {}  // NOLINT(google-explicit-constructor)
+  Dual(double value, double by_a, const Dual& a, double by_b, const Dual& b) : value(value) {
+    for (int i = 0; i < kProposalParts; ++i) slopes[i] = by_a * a.slopes[i] + by_b * b.slopes[i];
+  }
+  double value;
+  Proposed<double> slopes{};
+};
+
+inline Dual operator+(const Dual& a, const Dual& b) { return {a.value + b.value, 1, a, 1, b}; }
+inline Dual operator-(const Dual& a, const Dual& b) { return {a.value - b.value, 1, a, -1, b}; }
+inline Dual operator*(const Dual& a, const Dual& b) {
+  return {a.value * b.value, b.value, a, a.value, b};
+}
+inline Dual operator/(const Dual& a, const Dual& b) {
+  const double quotient = a.value / b.value;
+  return {quotient, 1 / b.value, a, -quotient / b.value, b};
+}
+inline bool operator<(const Dual& a, const Dual& b) { return a.value < b.value; }
+
+// (1 + x^2)^(-1/4): level at 0, and like one over the root of x far from it.
+inline double damping(double x) { return 1 / std::sqrt(std::sqrt(1 + x * x)); }
+inline Dual damping(const Dual& x) {
+  const double value = damping(x.value);
+  return {value, -0.5 * value * x.value / (1 + x.value * x.value), x, 0, x};
+}
+
+template <class Number>
+struct Guarded {
+  Number shift;
+  Number scale;
+};
+
+inline bool needs_guard(const Block::Member& member, double mean, double shift) {
+  const double reached = mean + shift * (1 / (1 - kLastShare));
+  return member.is_latent || reached < member.lower || reached > member.upper;
+}
+
+template <class Number>
+Guarded<Number> guard(const Block::Member& member, const Proposed<Number>& proposed) {
+  const auto& [mean, shift, variance, growth] = proposed;
+  Guarded<Number> result{shift, 1};
+  // The likelihood takes the whole of a gross surprise, but a latent does not.
+  if (member.is_latent && kFaint < variance) {
+    result.shift = shift * damping(shift * shift / (kFurthestShift * kFurthestShift * variance));
+    if (0 < growth) result.scale = damping(growth / variance);
+  }
+  const bool falls = result.shift < 0;
+  const double bound = falls ? member.lower : member.upper;
+  if (std::isinf(bound)) return result;
+  const double side = falls ? -1 : 1;
+  const Number room = side * (bound - mean);
+  const Number distance = side * result.shift;
+  if (room < kFaint)
+    return kFaint < distance ? Guarded<Number>{0, 0} : Guarded<Number>{0, result.scale};
+  if (distance < (1 - kLastShare) * room) return result;
+  // The share of the last stretch that is left falls like a hyperbola, and never reaches 0.
+  const Number left = kLastShare * room / (distance - (1 - 2 * kLastShare) * room);
+  return {side * room * (1 - kLastShare * left), result.scale * left * (2 - left)};
+}
+
+}  // namespace epipal

@@ -1,0 +1,78 @@
+#include "moments/itinerary.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numeric>
+
+namespace epipal {
+
+namespace {
+
+template <class Items, class Test>
+bool any(const Items& items, Test test) {
+  return std::any_of(items.begin(), items.end(), test);
+}
+
+// Round k has the kth cell of each block.
+std::vector<std::vector<int>> rounds_of(const Layout& layout) {
+  std::vector<std::vector<int>> rounds;
+  std::vector<int> taken(layout.blocks, 0);
+  for (int cell = 0; cell < count(layout.cells); ++cell) {
+    const int round = taken[layout.block_of[layout.cells[cell].stratum]]++;
+    if (round == count(rounds)) rounds.emplace_back();
+    rounds[round].push_back(cell);
+  }
+  return rounds;
+}
+
+}  // namespace
+
+Itinerary::Itinerary(const Setting& setting) {
+  const Model& model = setting.model;
+  const Schedule& schedule = setting.schedule;
+  std::vector<int> rows(schedule.rows());
+  std::iota(rows.begin(), rows.end(), 0);
+  if (setting.plan.detail == Detail::predictions) {
+    std::vector<int> cells(setting.layout.cells.size());
+    std::iota(cells.begin(), cells.end(), 0);
+    stages.push_back({StageKind::prediction, 0, cells, rows});
+  }
+  for (std::vector<int>& cells : rounds_of(setting.layout)) {
+    stages.push_back({StageKind::round, 0, std::move(cells), rows});
+  }
+  const int at_rows = count(stages);
+
+  std::map<unsigned, int> stage_of;
+  const auto transition = [&](unsigned parts, int row, int step) {
+    const auto [found, added] = stage_of.try_emplace(parts, count(stages));
+    if (added) stages.push_back({StageKind::transition, parts, {}, {}});
+    std::vector<int>& calls = stages[found->second].calls;
+    visits.push_back({found->second, count(calls), row, step});
+    calls.push_back(step);
+  };
+  const bool deaths = any(model.flows, [](const Flow& flow) { return flow.to == kNone; });
+  const bool redraws = any(model.latents, [](const Latent& latent) { return latent.every_step; });
+
+  transition(kBegin, 0, 0);
+  for (const int row : rows) {
+    const int first = schedule.first_step(row);
+    const int end = schedule.steps[row];
+    if (first == end) transition(kOpen, row, first);
+    for (int step = first; step < end; ++step) {
+      const unsigned draws = step == first ? kOpen : (redraws ? kStepLatents : 0U);
+      if (deaths) transition(draws | kDeaths, row, step);
+      transition(deaths ? kMoves : draws | kMoves, row, step);
+    }
+    if (!setting.layout.prevalence_sources.empty()) transition(kPrevalence, row, end);
+    const auto is_seen = [&](int cell) { return !std::isnan(schedule.counts[cell][row]); };
+    for (int stage = 0; stage < at_rows; ++stage) {
+      if (setting.plan.detail != Detail::none || any(stages[stage].cells, is_seen)) {
+        visits.push_back({stage, row, row, end});
+      }
+    }
+    visits.back().ends_row = true;
+  }
+}
+
+}  // namespace epipal

@@ -1,0 +1,89 @@
+// The moment filter's forward pass, and the tape from which it is walked back.
+#pragma once
+
+#include <cmath>
+#include <functional>
+#include <utility>
+
+#include "moments/compiled.h"
+#include "simd/threads.h"
+
+namespace epipal {
+
+// The filter's state between two visits: see moments/compiled.h.
+struct Frame {
+  double* means;
+  double* results;  // Of the stage that led to it.
+  double* covariances;
+};
+
+// One count's regression, in the block that it is in.
+struct Regression {
+  int cell;
+  int position;  // In its round.
+  int block;
+  int signal;  // The member of the block.
+  double gain;
+  double curvature;
+  const double* covariance;  // The block's, before the count.
+  const double* column;      // The covariance of each member with the signal.
+};
+
+// One thread's workspace. Its methods throw Fault.
+class MomentPass {
+ public:
+  using Observer = std::function<void(const Visit&, const Frame& before, const Frame& after)>;
+
+  MomentPass(const CompiledMoments& compiled, Poll poll);
+
+  // The log-likelihood of the first `rows` rows. It stops at a count of probability zero.
+  double run(const double* params, int rows, bool keep_tape, const Observer& observer = {});
+  // Shows the visits of the last run, last first. It needs the tape, and uses it up.
+  void walk_back(const Observer& observer);
+
+  // Calls work(regression) for each count that a round saw.
+  template <class Work>
+  void each_count(const Visit& visit, const Frame& before, const Frame& after, Work work) const {
+    const std::vector<int>& cells = compiled_.stages[visit.stage].cells;
+    for (int k = 0; k < count(cells); ++k) {
+      if (std::isnan(compiled_.counts[cells[k]][visit.row])) continue;
+      const auto [b, signal] = compiled_.signals[cells[k]];
+      const Block& block = compiled_.blocks[b];
+      const double* results = after.results + k * kCountResults;
+      const double* covariance = before.covariances + block.offset;
+      work(Regression{cells[k], k, b, signal, results[kGain], results[kCurvature], covariance,
+                      covariance + signal * block.stride()});
+    }
+  }
+
+  const CompiledMoments& compiled() const { return compiled_; }
+  const Backend& backend() const { return backend_; }
+  double* workspace() { return workspace_.data(); }
+
+ private:
+  Frame frame(Buffer& buffer, int index) const;
+  double advance(const Visit& visit, const Frame& before, const Frame& after);
+  void transit(const MomentStage& stage, const Frame& before, const Frame& after);
+  void regress(const Regression& regression, const Frame& before, const Frame& after) const;
+
+  const CompiledMoments& compiled_;
+  const Backend& backend_;
+  Poll poll_;
+  std::size_t frame_size_;
+  std::vector<Machine> machines_;
+  Buffer workspace_;
+  // The tape holds one segment of the visits. The others are run again from their first frames.
+  int segment_;
+  int taken_ = 0;
+  Buffer tape_;
+  Buffer checkpoints_;
+  std::vector<int> regressed_;  // Whether a round has written each block.
+};
+
+// Multiplies one row and one column of a block's matrix.
+void scale_member(const Block& block, int member, double scale, double* matrix);
+
+// A stage's failed check, as a Fault.
+Fault fault_of(const MomentStage& stage, FailedCheck failed, int step);
+
+}  // namespace epipal

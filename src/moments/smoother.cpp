@@ -1,0 +1,177 @@
+#include "moments/smoother.h"
+
+#include "moments/guard.h"
+
+namespace epipal {
+
+namespace {
+
+class Smoother {
+ public:
+  Smoother(MomentPass& pass, int first_row, int rows, int draws, Key key)
+      : pass_(pass),
+        compiled_(pass.compiled()),
+        backend_(pass.backend()),
+        first_row_(first_row),
+        draws_(draws),
+        stride_(padded(draws)),
+        random_(key),
+        row_(stride_),
+        deviations_(static_cast<std::size_t>(rows - first_row) * compiled_.means * stride_) {
+    for (const Block& block : compiled_.blocks) vectors_.emplace_back(block.size() * stride_);
+  }
+
+  void forward(const Visit& visit, const Frame& before, const Frame& after) {
+    const MomentStage& stage = compiled_.stages[visit.stage];
+    for (int b = 0; b < count(stage.blocks); ++b) transit(stage.blocks[b], after.results, b);
+    if (stage.kind == StageKind::round) {
+      pass_.each_count(visit, before, after,
+                       [&](const Regression& count) { regress(count, before); });
+    }
+    if (!visit.ends_row || visit.row < first_row_) return;
+    for (int b = 0; b < count(vectors_); ++b) {
+      for (int j = 0; j < compiled_.blocks[b].size(); ++j) keep(visit.row, b, j, member(b, j));
+    }
+  }
+
+  void turn() {
+    for (Buffer& vectors : vectors_) std::fill(vectors.begin(), vectors.end(), 0);
+  }
+
+  void backward(const Visit& visit, const Frame& before, const Frame& after) {
+    for (int b = 0; b < count(vectors_) && visit.ends_row; ++b) {
+      const Block& block = compiled_.blocks[b];
+      for (int j = 0; j < block.size(); ++j) {
+        combine(after.covariances + block.offset + j * block.stride(), b);
+        keep(visit.row, b, j, row_.data());
+      }
+    }
+    const MomentStage& stage = compiled_.stages[visit.stage];
+    for (int b = 0; b < count(stage.blocks); ++b)
+      apply(stage.blocks[b].transposed, after.results, b);
+    if (stage.kind != StageKind::round) return;
+    std::vector<Regression> counts;
+    pass_.each_count(visit, before, after,
+                     [&](const Regression& count) { counts.push_back(count); });
+    for (auto count = counts.rbegin(); count != counts.rend(); ++count) retreat(*count, before);
+  }
+
+  std::vector<Table> paths(MomentReport& filtered, int rows) {
+    std::vector<Table> paths(draws_, Table(rows - first_row_, filtered.means.columns));
+    for (int row = first_row_; row < rows; ++row) {
+      for (int v = 0; v < filtered.means.columns; ++v) {
+        const bool varies = compiled_.shown[v] != kNone && filtered.variances.at(row, v) > 0;
+        const double spread = std::sqrt(filtered.lone_variances.at(row, v));
+        for (int k = 0; k < draws_; ++k) {
+          paths[k].at(row - first_row_, v) = filtered.means.at(row, v) +
+                                             (varies ? deviations(row, compiled_.shown[v])[k] : 0) +
+                                             (spread > 0 ? spread * random_.normal() : 0);
+        }
+      }
+    }
+    return paths;
+  }
+
+ private:
+  double* member(int b, int j) { return vectors_[b].data() + j * stride_; }
+  double* deviations(int row, int mean) {
+    return &deviations_[(static_cast<std::size_t>(row - first_row_) * compiled_.means + mean) *
+                        stride_];
+  }
+
+  void keep(int row, int b, int j, const double* values) {
+    const Block::Member& kept = compiled_.blocks[b].members[j];
+    backend_.add_scaled(kept.share, values, deviations(row, kept.mean), draws_);
+  }
+
+  void apply(const RowProgram& program, const double* weights, int b) {
+    backend_.apply_rows(program, weights, vectors_[b].data(), draws_, pass_.workspace());
+  }
+
+  void combine(const double* weights, int b) {
+    backend_.combine_rows(weights, member(b, 0), compiled_.blocks[b].size(), draws_, row_.data());
+  }
+
+  void draw_normals(double variance) {
+    const double spread = std::sqrt(std::max(variance, 0.0));
+    for (int k = 0; k < draws_; ++k) row_[k] = spread * random_.normal();
+  }
+
+  void transit(const BlockTransition& transition, const double* weights, int b) {
+    apply(transition.jacobian, weights, b);
+    for (const BlockTransition::Noise noise : transition.noises) {
+      draw_normals(weights[noise.variance]);
+      for (int i = noise.first; i < noise.end; ++i) {
+        const RowProgram::Term loading = transition.loadings[i];
+        backend_.add_scaled(weights[loading.weight], row_.data(), member(b, loading.row), draws_);
+      }
+    }
+  }
+
+  void scale_as_guarded(const Regression& count, const Frame& before) {
+    const Block& block = compiled_.blocks[count.block];
+    for (int j = 0; j < block.size(); ++j) {
+      const double scale = guard(block.members[j], proposal_for(block, j, count, before)).scale;
+      for (int k = 0; k < draws_ && scale != 1; ++k) member(count.block, j)[k] *= scale;
+    }
+  }
+
+  // A count that lowers the variance acts as a Gaussian measurement. One that raises it adds noise.
+  void regress(const Regression& count, const Frame& before) {
+    const double lowering = std::min(count.curvature, 0.0);
+    draw_normals(std::abs(count.curvature) * (1 + lowering * count.column[count.signal]));
+    backend_.add_scaled(lowering, member(count.block, count.signal), row_.data(), draws_);
+    for (int j = 0; j < compiled_.blocks[count.block].size(); ++j) {
+      backend_.add_scaled(count.column[j], row_.data(), member(count.block, j), draws_);
+    }
+    scale_as_guarded(count, before);
+    gains_.insert(gains_.end(), row_.begin(), row_.begin() + draws_);
+  }
+
+  void retreat(const Regression& count, const Frame& before) {
+    scale_as_guarded(count, before);
+    combine(count.column, count.block);
+    double* signal = member(count.block, count.signal);
+    const double* gains = &gains_[gains_.size() - draws_];
+    for (int k = 0; k < draws_; ++k) signal[k] += count.curvature * row_[k] + count.gain + gains[k];
+    gains_.resize(gains_.size() - draws_);
+  }
+
+  MomentPass& pass_;
+  const CompiledMoments& compiled_;
+  const Backend& backend_;
+  int first_row_;
+  int draws_;
+  int stride_;
+  Random random_;
+  // By block, member and draw: the filter's errors on the way forward, and adjoints on the way
+  // back.
+  std::vector<Buffer> vectors_;
+  Buffer row_;
+  std::vector<double> gains_;       // By count and draw, less the filter's own.
+  std::vector<double> deviations_;  // From the filtered means, by row, mean and draw.
+};
+
+}  // namespace
+
+SampledPaths sample_paths(MomentPass& pass, const double* params, int rows, int draws, bool history,
+                          Key key) {
+  Smoother smoother(pass, history ? 0 : rows - 1, rows, draws, key);
+  SampledPaths result{0, MomentReport(pass.compiled()), {}};
+  result.log_likelihood = pass.run(
+      params, rows, history, [&](const Visit& visit, const Frame& before, const Frame& after) {
+        result.filtered.add(visit, after);
+        if (draws > 0) smoother.forward(visit, before, after);
+      });
+  if (result.log_likelihood == -kInfinity || draws == 0) return result;
+  if (history) {
+    smoother.turn();
+    pass.walk_back([&](const Visit& visit, const Frame& before, const Frame& after) {
+      smoother.backward(visit, before, after);
+    });
+  }
+  result.paths = smoother.paths(result.filtered, rows);
+  return result;
+}
+
+}  // namespace epipal

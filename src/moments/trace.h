@@ -1,0 +1,60 @@
+// The graphs of the moment filter's stages. A transition changes the means, and is linearised for
+// the covariance. A round takes in one count in each block.
+#pragma once
+
+#include "moments/variables.h"
+
+namespace epipal {
+
+// What all the stages of one filter are traced from.
+struct Setting {
+  const Model& model;
+  const Schedule& schedule;
+  const Schedule& steps;  // See by_step().
+  const Layout& layout;
+  const Variables& variables;
+  const Plan& plan;
+};
+
+// What a transition does, in this order.
+enum Part : unsigned {
+  kBegin = 1,        // The initial state.
+  kOpen = 2,         // An interval's latents and held values, and its signals' reset.
+  kStepLatents = 4,  // The latents that are drawn at each step.
+  kDeaths = 8,
+  kMoves = 16,
+  kPrevalence = 32
+};
+
+// A draw less its mean. It is a placeholder, and uncorrelated with the state and the other draws.
+struct Innovation {
+  Expr value;
+  Expr variance;
+};
+
+struct TracedTransition {
+  Exprs means;  // By variable.
+  std::vector<Innovation> innovations;
+};
+
+// The context's rows are steps.
+TracedTransition trace_transition(const Setting& setting, Context& context, unsigned parts);
+
+// What a round gives for each of its cells. With c the covariance of the state with the signal, the
+// means move by c gain, and the covariance by c c' curvature.
+enum CountResult {
+  kGain,
+  kCurvature,
+  kLogProbability,
+  kLatentMean,
+  kLatentVariance,
+  kCountResults
+};
+
+// The results by cell. The last two have no node unless they are wanted. The context has every row.
+Exprs trace_round(const Setting& setting, Context& context, const std::vector<int>& cells);
+
+// The mean and the variance of each cell's count, before any of the row's is seen.
+Exprs trace_predictions(const Setting& setting, Context& context);
+
+}  // namespace epipal

@@ -1,0 +1,219 @@
+#include <cmath>
+
+#include "filter/quadrature.h"
+#include "graph/expr.h"
+#include "moments/trace.h"
+
+namespace epipal {
+
+namespace {
+
+// The share of the thinning that is left as variance, so that no count is ever certain.
+constexpr double kDoubt = 1e-6;
+
+// A cell's signal, as a function of its integrated latent if it has one.
+struct Prospect {
+  const Observation* observation;
+  Signal signal;
+  Expr size;
+  Expr leverage;  // The slope of the log of that signal's mean by the signal as it is carried.
+
+  Expr latent;
+  Exprs margins;
+};
+
+class CountTracer {
+ public:
+  CountTracer(const Setting& setting, Context& context)
+      : setting_(setting),
+        variables_(setting.variables),
+        context_(context),
+        graph_(context.graph),
+        at_first_step_(timed([&](int row) { return setting.schedule.first_step(row); })),
+        at_last_step_(timed([&](int row) { return std::max(setting.schedule.steps[row] - 1, 0); })),
+        at_end_(timed([&](int row) { return setting.schedule.steps[row]; })),
+        priors_(variables_.scope(at_first_step_)),
+        incidence_(variables_.scope(at_last_step_)),
+        prevalence_(variables_.scope(at_end_)) {
+    for (const Integrated& integrated : variables_.integrated) {
+      if (integrated.latent == kNone) continue;
+      incidence_.latents[integrated.latent][integrated.stratum] =
+          prevalence_.latents[integrated.latent][integrated.stratum] = graph_.placeholder();
+    }
+  }
+
+  Exprs take_in(int cell) {
+    const std::vector<double>& counts = setting_.schedule.counts[cell];
+    const Expr observed = context_.column([&](int row) { return std::isnan(counts[row]) ? 0 : 1; });
+    const Expr y = graph_.datum(cell);
+    const Prospect prospect = prospect_of(cell);
+    const Evidence evidence = prospect.observation->evidence(y, prospect.signal, prospect.size);
+    const Expr log_probability = select(observed, evidence.log_probability, 0);
+    if (prospect.latent.id == kNone) {
+      return {evidence.score * prospect.leverage,
+              evidence.excess * square(prospect.leverage),
+              log_probability,
+              {},
+              {}};
+    }
+    Quadrature mixture = integrate(cell, prospect, observed, y, log_probability);
+    // A factor that is the same at each node is taken out of the sums.
+    const bool shared = (prospect.leverage.level() & kByPlaceholder) == 0;
+    const Expr outside = shared ? prospect.leverage : graph_.constant(1);
+    const Expr inside = shared ? graph_.constant(1) : prospect.leverage;
+    const Expr gain = mixture.mean_of(evidence.score * inside);
+    const Expr second =
+        mixture.mean_of((evidence.excess + square(evidence.score)) * square(inside));
+    Exprs results{gain * outside,
+                  (second - square(gain)) * square(outside),
+                  select(observed, mixture.log_integral(), 0),
+                  {},
+                  {}};
+    if (setting_.plan.detail != Detail::none) {
+      results[kLatentMean] = mixture.mean_of(prospect.latent);
+      results[kLatentVariance] = variance_of(prospect.latent, mixture);
+    }
+    return results;
+  }
+
+  Exprs predict(int cell) {
+    const Prospect prospect = prospect_of(cell);
+    const Expr mean = prospect.signal.mean;
+    const Expr variance = prospect.observation->predictive_variance(prospect.signal, prospect.size);
+    if (prospect.latent.id == kNone) return {mean, variance};
+    const Expr zero = graph_.constant(0);
+    Quadrature mixture = integrate(cell, prospect, zero, zero, zero);
+    return {mixture.mean_of(mean), mixture.mean_of(variance) + variance_of(mean, mixture)};
+  }
+
+ private:
+  // The transitions have already checked these formulas.
+  template <class StepOf>
+  Context timed(StepOf step_of) const {
+    std::vector<int> steps;
+    for (const int row : context_.rows) steps.push_back(step_of(row));
+    Context context(setting_.model, setting_.steps, graph_, steps, context_.params);
+    context.checking = false;
+    return context;
+  }
+
+  static Expr variance_of(Expr x, Quadrature& mixture) {
+    return mixture.mean_of(square(x - mixture.mean_of(x)));
+  }
+
+  Distribution prior_of(int cell) {
+    const Integrated& integrated = variables_.integrated[cell];
+    return distribution_of(integrated.latent, integrated.stratum, priors_);
+  }
+
+  Signal carried_signal(int cell) const {
+    const Expr mean = graph_.input(variables_.signal(cell));
+    const Expr inverse = 1 / (mean + kFaint);
+    const Expr thinning = variables_.thins(cell) ? graph_.input(variables_.chance(cell)) * inverse
+                                                 : graph_.constant(0);
+    const Expr variance = max(graph_.input(variables_.variance(cell)), 0);
+    return {mean, variance * square(inverse) + kDoubt * thinning, thinning};
+  }
+
+  Prospect prospect_of(int cell) {
+    const Cell& place = setting_.layout.cells[cell];
+    const Stream& stream = setting_.model.streams[place.stream];
+    Scope& scope = stream.incidence ? incidence_ : prevalence_;
+    const CellFormulas formulas = variables_.formulas(cell, scope);
+    const Signal signal = carried_signal(cell);
+    Prospect prospect{stream.observation,         signal, formulas.size,
+                      1 / (signal.mean + kFaint), {},     {}};
+    const Integrated& integrated = variables_.integrated[cell];
+    if ((prospect.size.level() & kByPlaceholder) == 0) {
+      prospect.size =
+          context_.check(prospect.size, {Quantity::size, place.stream, place.stratum, 0});
+    }
+    if (integrated.latent == kNone) return prospect;
+    prospect.latent = scope.latents[integrated.latent][integrated.stratum];
+    follow_latent(cell, formulas, prospect);
+    for (const Expr margin : formulas.margins) {
+      const Exprs latents = placeholders_in(margin);
+      if (count(latents) == 1 && latents[0].same_as(prospect.latent)) {
+        prospect.margins.push_back(margin);
+      }
+    }
+    return prospect;
+  }
+
+  // The steps held the latent at its mean. Here the signal is scaled to any other value.
+  void follow_latent(int cell, const CellFormulas& formulas, Prospect& prospect) {
+    const Expr typical = prior_of(cell).mean();
+    Substitution as_held(prospect.latent, typical);
+    Expr factor = graph_.constant(1);
+    const Scaling scaling = variables_.integrated[cell].scaling;
+    if (scaling == Scaling::proportional) factor = prospect.latent * ratio(1, typical);
+    if (scaling == Scaling::common) {
+      const Expr held = as_held(formulas.chances.front());
+      factor = select(held, max(formulas.chances.front(), 0) * ratio(1, held), 1);
+    }
+    Signal& signal = prospect.signal;
+    if (formulas.background.is(0)) {
+      signal.mean = factor * signal.mean;
+      return;
+    }
+    const Expr people = max(signal.mean - as_held(formulas.background), 0);
+    const Expr mean = factor * people + formulas.background;
+    prospect.leverage = factor / (mean + kFaint);
+    const Expr dilution = square(prospect.leverage * signal.mean);
+    signal = {mean, signal.spread * dilution, signal.thinning * dilution};
+  }
+
+  // The nodes are placed for a Poisson count, tempered to have the real one's information.
+  Quadrature integrate(int cell, const Prospect& prospect, Expr observed, Expr y,
+                       Expr log_likelihood) {
+    constexpr double kLeastVariance = 0.01;  // Over the mean.
+    const Distribution prior = prior_of(cell);
+    Substitution as_held(prospect.latent, prior.mean());
+    const Signal at_count{y + 1, as_held(prospect.signal.spread),
+                          as_held(prospect.signal.thinning)};
+    const Expr variance =
+        prospect.observation->predictive_variance(at_count, as_held(prospect.size));
+    const Expr weight = observed / max(variance / at_count.mean, kLeastVariance);
+    const Expr zero = graph_.constant(0);
+    const Expr one = graph_.constant(1);
+    const Reading tempered{cell,       0,    &observation_named("poisson"), one,
+                           weight * y, zero, weight * prospect.signal.mean, zero,
+                           one};
+    Posterior posterior{prior, prospect.latent, {tempered}, prior.lower, prior.upper};
+    for (const Expr margin : prospect.margins) log_likelihood += posterior.restrict_to(margin);
+    return {posterior, log_likelihood};
+  }
+
+  const Setting& setting_;
+  const Variables& variables_;
+  Context& context_;
+  Graph& graph_;
+  Context at_first_step_;
+  Context at_last_step_;
+  Context at_end_;
+  Scope priors_;
+  Scope incidence_;
+  Scope prevalence_;
+};
+
+void append(Exprs& all, const Exprs& more) { all.insert(all.end(), more.begin(), more.end()); }
+
+}  // namespace
+
+Exprs trace_round(const Setting& setting, Context& context, const std::vector<int>& cells) {
+  CountTracer tracer(setting, context);
+  Exprs results;
+  for (const int cell : cells) append(results, tracer.take_in(cell));
+  return results;
+}
+
+Exprs trace_predictions(const Setting& setting, Context& context) {
+  CountTracer tracer(setting, context);
+  Exprs results;
+  for (int cell = 0; cell < count(setting.layout.cells); ++cell) {
+    append(results, tracer.predict(cell));
+  }
+  return results;
+}
+
+}  // namespace epipal

@@ -1,0 +1,178 @@
+#include <algorithm>
+
+#include "filter/tally.h"
+#include "graph/expr.h"
+#include "model/distribution.h"
+#include "model/step.h"
+#include "moments/trace.h"
+
+namespace epipal {
+
+namespace {
+
+// Moves expected numbers plus innovations. A chain of binomials gives a multinomial its covariance.
+class InnovatingMover : public Mover {
+ public:
+  Expr thin(Expr members, Expr chance, int /*stratum*/) override {
+    const Expr mean = members * chance;
+    return about(mean, mean * (1 - chance));
+  }
+  Expr arrivals(Expr mean, int /*stratum*/) override { return about(mean, mean); }
+
+  Expr about(Expr mean, Expr variance) {
+    if (variance.is(0)) return mean;
+    innovations.push_back({mean.graph->placeholder(), variance});
+    return mean + innovations.back().value;
+  }
+
+  std::vector<Innovation> innovations;
+};
+
+class TransitionTracer {
+ public:
+  TransitionTracer(const Setting& setting, Context& context)
+      : setting_(setting),
+        model_(setting.model),
+        variables_(setting.variables),
+        context_(context),
+        scope_(variables_.scope(context)) {
+    for (int v = 0; v < variables_.size(); ++v) means_.push_back(context.graph.input(v));
+    for (int cell = 0; cell < count(setting.layout.cells); ++cell) {
+      thinned_.push_back(means_[variables_.chance(cell)] * means_[variables_.signal(cell)]);
+    }
+  }
+
+  TracedTransition trace(unsigned parts) {
+    if ((parts & kBegin) != 0) begin();
+    if ((parts & kOpen) != 0) open();
+    if ((parts & kStepLatents) != 0) draw_latents(true);
+    if ((parts & (kDeaths | kMoves)) != 0) move_people((parts & kMoves) != 0);
+    if ((parts & kPrevalence) != 0) add_to_signals(false, scope_, scope_.state(), true);
+    for (int cell = 0; cell < count(thinned_); ++cell) {
+      const Expr signal = means_[variables_.signal(cell)];
+      if (!variables_.thins(cell) || signal.node().op == Op::input) continue;
+      means_[variables_.chance(cell)] = ratio(thinned_[cell], signal + kFaint);
+    }
+    return {means_, mover_.innovations};
+  }
+
+ private:
+  void put(int first, const Exprs& values) {
+    std::copy(values.begin(), values.end(), means_.begin() + first);
+  }
+
+  void begin() {
+    put(0, drawn_start(context_, mover_));
+    for (int j = 0; j < count(model_.latents); ++j) {
+      const Latent& latent = model_.latents[j];
+      for (int s = 0; s < model_.size_of(latent) && latent.start != kNone; ++s) {
+        means_[variables_.latent(j, s)] = scope_(latent.start, s);
+      }
+    }
+  }
+
+  void open() {
+    for (const Variables::Hold hold : variables_.holds) scope_.pin(hold.node, {});
+    draw_latents(false);
+    for (const Variables::Hold hold : variables_.holds) put(hold.first, scope_.evaluate(hold.node));
+    for (int cell = 0; cell < count(thinned_); ++cell) {
+      const bool carries = setting_.layout.cells[cell].carry != kNone;
+      const Expr keep = carries ? 1 - window_ends(cell, 0) : context_.constant(0);
+      thinned_[cell] = keep * thinned_[cell];
+      means_[variables_.signal(cell)] = keep * means_[variables_.signal(cell)];
+    }
+  }
+
+  void draw_latents(bool of_steps_only) {
+    for (int j = 0; j < count(model_.latents); ++j) {
+      if (of_steps_only && !model_.latents[j].every_step) continue;
+      Exprs values;
+      for (int s = 0; s < model_.size_of(model_.latents[j]); ++s) {
+        const Distribution prior = distribution_of(j, s, scope_);
+        const bool varies = variables_.all[variables_.latent(j, s)].kind == Variable::Kind::latent;
+        values.push_back(varies ? mover_.about(prior.mean(), prior.variance()) : prior.mean());
+      }
+      put(variables_.latent(j, 0), scope_.latents[j] = values);
+    }
+  }
+
+  // The deaths' innovations would reach every rate that depends on the survivors, so the moves are
+  // a transition of their own.
+  void move_people(bool are_moves) {
+    const Exprs none(model_.at(count(model_.flows), 0), context_.constant(0));
+    Moves moves = are_moves ? take_moves({none, scope_.state(), scope_}, mover_)
+                            : take_deaths(scope_, mover_);
+    put(0, state_after(moves));
+    add_to_signals(true, moves.scope, moves.flows, are_moves);
+  }
+
+  // Whether one of the cell's windows ends `later` steps after the start of this one.
+  Expr window_ends(int cell, int later) const {
+    const std::vector<int>& steps = setting_.schedule.steps;
+    return context_.column([&](int step) {
+      const auto row = std::lower_bound(steps.begin(), steps.end(), step + later);
+      return row != steps.end() && *row == step + later &&
+             setting_.schedule.opens[cell][row - steps.begin()] != kNone;
+    });
+  }
+
+  void add_to_signals(bool incidence, Scope& scope, const Exprs& amounts, bool with_background) {
+    Tally tally(setting_.layout, incidence);
+    tally.add(scope, amounts);
+    for (int i = 0; i < count(tally.lots); ++i) add_lot(tally.sources()[i], tally.lots[i].back());
+    // What waits for a placeholder here depends on an innovation, which will be zero.
+    for (const Margin& margin : tally.margins) context_.check(margin.value, margin.site);
+    for (int c = 0; c < count(thinned_) && with_background; ++c) {
+      const Cell& cell = setting_.layout.cells[c];
+      const Stream& stream = model_.streams[cell.stream];
+      if (stream.incidence != incidence) continue;
+      const Expr background = context_.check(scope(stream.background, cell.stratum),
+                                             {Quantity::background, cell.stream, cell.stratum, 0});
+      if (background.is(0)) continue;
+      means_[variables_.signal(c)] += incidence ? window_ends(c, 1) * background : background;
+    }
+  }
+
+  // A contested source is shared out here, so that its counts get their negative covariance. Those
+  // in such a signal are then sure to be counted.
+  void add_lot(const Source& source, const Lot& lot) {
+    const bool contested = variables_.is_contested(source);
+    Exits exits{{}, context_.constant(1)};
+    std::vector<int> rivals;
+    for (int k = 0; k < count(source.terms); ++k) {
+      const int cell = source.terms[k].cell;
+      const Expr expected = lot.members * lot.chances[k];
+      if (contested && variables_.thins(cell)) {
+        rivals.push_back(cell);
+        exits.chances.push_back(lot.chances[k]);
+        exits.staying -= lot.chances[k];
+        thinned_[cell] += expected;
+      } else {
+        means_[variables_.signal(cell)] += expected;
+        thinned_[cell] += expected * lot.chances[k];
+      }
+    }
+    if (rivals.empty() || lot.members.is(0)) return;
+    exits.staying = max(exits.staying, 0);
+    const Split split = mover_.split(lot.members, exits, source.stratum);
+    for (int k = 0; k < count(rivals); ++k)
+      means_[variables_.signal(rivals[k])] += split.leaving[k];
+  }
+
+  const Setting& setting_;
+  const Model& model_;
+  const Variables& variables_;
+  Context& context_;
+  Scope scope_;
+  InnovatingMover mover_;
+  Exprs means_;
+  Exprs thinned_;  // By cell: the signal times its mean chance.
+};
+
+}  // namespace
+
+TracedTransition trace_transition(const Setting& setting, Context& context, unsigned parts) {
+  return TransitionTracer(setting, context).trace(parts);
+}
+
+}  // namespace epipal

@@ -1,0 +1,196 @@
+#include "moments/variables.h"
+
+#include <algorithm>
+#include <map>
+#include <numeric>
+#include <optional>
+
+#include "graph/derive.h"
+#include "graph/expr.h"
+#include "model/distribution.h"
+#include "model/observation.h"
+
+namespace epipal {
+
+namespace {
+
+void take_bounds(const Distribution& prior, Variable& variable) {
+  const auto known = [](Expr bound, double otherwise) {
+    return bound.level() == 0 ? bound.graph->value(bound.id) : otherwise;
+  };
+  variable.lower = known(prior.lower, prior.scale() == Scale::identity ? -kInfinity : 0);
+  variable.upper = known(prior.upper, prior.scale() == Scale::logit ? 1 : kInfinity);
+}
+
+bool ignores_state(const Distribution& prior) {
+  return (prior.a.level() | prior.b.level() | prior.lower.level() | prior.upper.level()) <
+         kByParticle;
+}
+
+// Nothing if the chances follow the latent in different ways, so that no one factor scales them.
+std::optional<Scaling> scaling_of(const Exprs& chances, Expr latent) {
+  bool none = true;
+  bool proportional = true;
+  bool common = true;
+  Substitution at_zero(latent, constant_like(latent, 0));
+  for (const Expr chance : chances) {
+    const Expr slope = derivative(chance, latent);
+    none = none && slope.is(0) && at_zero(chance).same_as(chance);
+    proportional = proportional && derivative(slope, latent).is(0) && at_zero(chance).is(0) &&
+                   at_zero(slope).same_as(slope);
+    common = common && chance.same_as(chances.front());
+  }
+  if (none) return Scaling::none;
+  if (proportional) return Scaling::proportional;
+  return common ? std::optional(Scaling::common) : std::nullopt;
+}
+
+}  // namespace
+
+Schedule by_step(const Schedule& schedule) {
+  Schedule steps{std::vector<int>(schedule.steps.back() + 1),
+                 schedule.step_times,
+                 {},
+                 {},
+                 schedule.covariates};
+  std::iota(steps.steps.begin(), steps.steps.end(), 1);
+  for (const std::vector<int>& opens : schedule.opens) {
+    std::vector<int>& counted = steps.opens.emplace_back(steps.rows(), kNone);
+    for (int row = 0; row < schedule.rows(); ++row) {
+      if (opens[row] == kNone) continue;
+      std::iota(counted.begin() + opens[row], counted.begin() + schedule.steps[row], opens[row]);
+    }
+  }
+  return steps;
+}
+
+Variables::Variables(const Model& model, const Schedule& steps, const Layout& layout,
+                     const Plan& plan)
+    : integrated(layout.cells.size()),
+      model_(model),
+      layout_(layout),
+      sources_(layout.cells.size()) {
+  using Kind = Variable::Kind;
+  for (int i = 0; i < model.at(model.compartments, 0); ++i) {
+    all.push_back({Kind::people, i % model.strata, 0});
+  }
+  for (const Latent& latent : model.latents) {
+    first_of_latent_.push_back(size());
+    for (int s = 0; s < model.size_of(latent); ++s) {
+      all.push_back({Kind::latent, latent.shared ? kNone : s});
+    }
+  }
+  for (int node = 0; node < count(model.formulas); ++node) {
+    if (model.formulas[node].kind != Formula::Kind::hold) continue;
+    holds.push_back({node, size()});
+    all.resize(size() + model.formulas[node].size, {Kind::held});
+  }
+  first_of_cells_ = size();
+  for (const Cell& cell : layout.cells) {
+    all.push_back({Kind::people, cell.stratum, 0});
+    all.push_back({Kind::mean_only, cell.stratum});
+  }
+  for (const auto* sources : {&layout.incidence_sources, &layout.prevalence_sources}) {
+    for (const Source& source : *sources) {
+      for (const Source::Term& term : source.terms) sources_[term.cell].push_back(&source);
+    }
+  }
+  if (!model.latents.empty()) study_latents(steps, plan);
+}
+
+Scope Variables::scope(Context& context) const {
+  const auto inputs = [&](int first, int size) {
+    Exprs values;
+    for (int i = first; i < first + size; ++i) values.push_back(context.graph.input(i));
+    return values;
+  };
+  Scope scope(context, inputs(0, model_.at(model_.compartments, 0)), 0);
+  for (int j = 0; j < count(model_.latents); ++j) {
+    scope.previous[j] = scope.latents[j] = inputs(latent(j, 0), model_.size_of(model_.latents[j]));
+  }
+  for (const Hold hold : holds) {
+    scope.pin(hold.node, inputs(hold.first, model_.formulas[hold.node].size));
+  }
+  return scope;
+}
+
+bool Variables::thins(int cell) const {
+  return model_.streams[layout_.cells[cell].stream].observation->thins();
+}
+
+bool Variables::is_contested(const Source& source) const {
+  return std::count_if(source.terms.begin(), source.terms.end(),
+                       [&](const Source::Term& term) { return thins(term.cell); }) > 1;
+}
+
+CellFormulas Variables::formulas(int cell, Scope& scope) const {
+  const Stream& stream = model_.streams[layout_.cells[cell].stream];
+  const int stratum = layout_.cells[cell].stratum;
+  const Expr one = scope.context().constant(1);
+  CellFormulas found{{},
+                     {},
+                     scope(stream.background, stratum),
+                     stream.size == kNone ? one : scope(stream.size, stratum)};
+  found.margins = {found.background, found.size};
+  for (const Source* source : sources_[cell]) {
+    Expr unreported = one;
+    for (const Source::Term& term : source->terms) {
+      const Expr chance = scope(term.report, source->stratum);
+      unreported -= chance;
+      if (term.cell == cell) found.chances.push_back(chance);
+    }
+    found.margins.insert(found.margins.end(), {found.chances.back(), unreported});
+  }
+  return found;
+}
+
+// Finds the latents' bounds, and those that can be integrated out.
+void Variables::study_latents(const Schedule& steps, const Plan& plan) {
+  Graph graph(steps.rows(), plan.most_operations);
+  std::vector<int> rows(steps.rows());
+  std::iota(rows.begin(), rows.end(), 0);
+  Exprs params;
+  for (int i = 0; i < model_.params; ++i) params.push_back(graph.param(i));
+  Context context(model_, steps, graph, rows, params);
+  context.checking = false;
+  Scope priors = scope(context);
+  Scope streams = scope(context);
+  std::map<int, Integrated> candidates;  // By placeholder.
+  for (int j = 0; j < count(model_.latents); ++j) {
+    for (int s = 0; s < model_.size_of(model_.latents[j]); ++s) {
+      const Distribution prior = distribution_of(j, s, priors);
+      take_bounds(prior, all[latent(j, s)]);
+      if (!model_.latents[j].reporting || model_.latents[j].start != kNone) continue;
+      if (!ignores_state(prior)) continue;
+      streams.latents[j][s] = graph.placeholder();
+      candidates[streams.latents[j][s].id] = {j, s};
+    }
+  }
+  std::vector<CellFormulas> cells;
+  std::vector<Exprs> latents;
+  std::map<int, int> readers;
+  for (int cell = 0; cell < count(integrated); ++cell) {
+    const CellFormulas& found = cells.emplace_back(formulas(cell, streams));
+    latents.push_back(placeholders_in(sum(graph, found.chances) + found.background + found.size));
+    for (const Expr placeholder : latents.back()) ++readers[placeholder.id];
+  }
+  for (int cell = 0; cell < count(integrated); ++cell) {
+    const auto contested = [&](const Source* source) { return is_contested(*source); };
+    if (layout_.cells[cell].carry != kNone ||
+        std::any_of(sources_[cell].begin(), sources_[cell].end(), contested)) {
+      continue;
+    }
+    for (const Expr placeholder : latents[cell]) {
+      if (readers[placeholder.id] > 1) continue;
+      if (const std::optional<Scaling> scaling = scaling_of(cells[cell].chances, placeholder)) {
+        integrated[cell] = candidates[placeholder.id];
+        integrated[cell].scaling = *scaling;
+      }
+    }
+    const Integrated chosen = integrated[cell];
+    if (chosen.latent == kNone) continue;
+    all[latent(chosen.latent, chosen.stratum)].kind = Variable::Kind::mean_only;
+  }
+}
+
+}  // namespace epipal

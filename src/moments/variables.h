@@ -1,0 +1,82 @@
+// The variables whose means and covariance the moment filter carries.
+#pragma once
+
+#include "filter/layout.h"
+#include "model/scope.h"
+
+namespace epipal {
+
+// A mean is raised by this before anything is divided by it, which keeps squares of quotients
+// finite.
+constexpr double kFaint = 1e-50;
+
+// The schedule with a row for each step and one more for the end, and no counts. A Context on it
+// makes a program that is called once for each step.
+Schedule by_step(const Schedule& schedule);
+
+// How a cell's chances of being counted follow a latent.
+enum class Scaling { none, proportional, common };
+
+// A reporting latent that one cell alone depends on. The steps hold it at its mean, and the cell's
+// count integrates it out. Every other latent is a variable with a variance.
+struct Integrated {
+  int latent = kNone;
+  int stratum = 0;
+  Scaling scaling = Scaling::none;
+};
+
+struct Variable {
+  enum class Kind { people, latent, held, mean_only };
+  Kind kind;
+  int stratum = kNone;  // kNone if it belongs to no one.
+  double lower = -kInfinity;
+  double upper = kInfinity;
+};
+
+// A stream's formulas in one cell.
+struct CellFormulas {
+  Exprs chances;  // By source.
+  Exprs margins;  // What may not be negative.
+  Expr background;
+  Expr size;
+};
+
+class Variables {
+ public:
+  Variables(const Model& model, const Schedule& steps, const Layout& layout, const Plan& plan);
+
+  int size() const { return count(all); }
+  int latent(int j, int stratum) const { return first_of_latent_[j] + stratum; }
+  // A cell's expected count so far, given the people.
+  int signal(int cell) const { return first_of_cells_ + 2 * cell; }
+  // The mean chance with which those in the signal were counted.
+  int chance(int cell) const { return signal(cell) + 1; }
+  // Not a variable, but the input in which a count's program finds the signal's variance.
+  int variance(int cell) const { return size() + cell; }
+
+  // A scope whose state, latents and held values are the graph's inputs.
+  Scope scope(Context& context) const;
+  CellFormulas formulas(int cell, Scope& scope) const;
+  // Whether several streams count the source's members one by one, so that each excludes the rest.
+  bool is_contested(const Source& source) const;
+  bool thins(int cell) const;
+
+  std::vector<Variable> all;  // The compartments come first.
+  struct Hold {
+    int node;
+    int first;
+  };
+  std::vector<Hold> holds;
+  std::vector<Integrated> integrated;  // By cell.
+
+ private:
+  void study_latents(const Schedule& steps, const Plan& plan);
+
+  const Model& model_;
+  const Layout& layout_;
+  std::vector<int> first_of_latent_;
+  int first_of_cells_ = 0;
+  std::vector<std::vector<const Source*>> sources_;  // By cell.
+};
+
+}  // namespace epipal
