@@ -146,7 +146,7 @@ Expr Posterior::restrict_to(Expr margin) {
   return zero;
 }
 
-Proposal::Proposal(const Posterior& posterior, bool fixed) : posterior_(posterior) {
+Proposal::Proposal(const Posterior& posterior, Placement placement) : posterior_(posterior) {
   const Scale scale = posterior.prior.scale();
   const Expr low = to_scale(scale, posterior.lower);
   const Expr high = to_scale(scale, posterior.upper);
@@ -154,11 +154,12 @@ Proposal::Proposal(const Posterior& posterior, bool fixed) : posterior_(posterio
   // A logistic of scale 0.58 is the nearest to a standard normal, and half of one of scale 0.8 to
   // a standard exponential. On a log scale a flat peak has an exponential tail of rate `curvature`.
   Expr precision = peak.curvature * (1 / (0.58 * 0.58));
-  const double tail = fixed ? 0.3 : 1.5;  // Quadrature nodes reach far out of themselves.
+  // Quadrature nodes reach far out of themselves.
+  const double tail = placement == Placement::draws ? 1.5 : 0.3;
   if (scale != Scale::identity) precision = precision * peak.curvature / (peak.curvature + tail);
   centre_ = peak.position;
   Expr sharpness = sqrt(precision + square(peak.slope) * (1 / (0.8 * 0.8)));
-  if (fixed) {
+  if (placement == Placement::fixed) {
     centre_ = low.graph->detach(centre_);
     sharpness = low.graph->detach(sharpness);
   }

@@ -22,10 +22,13 @@ struct Posterior {
   Expr restrict_to(Expr margin);
 };
 
+// What a proposal places: draws, or quadrature nodes. Derivatives do not pass through the positions
+// of fixed nodes, which is cheaper, but right only to within the quadrature's error.
+enum class Placement { draws, fixed, moving };
+
 class Proposal {
  public:
-  // With `fixed`, derivatives do not pass through its position and width.
-  Proposal(const Posterior& posterior, bool fixed);
+  Proposal(const Posterior& posterior, Placement placement);
 
   struct Point {
     Expr value;

@@ -16,28 +16,27 @@ struct QuadratureNode {
 
 // The trapezoid rule in t, where logit(p) = c sinh(t / c). The nodes crowd both ends of (0, 1), so
 // the rule stays accurate when the posterior leans on a bound.
-std::vector<QuadratureNode> quadrature_nodes() {
-  constexpr int kEachSide = 10;
-  constexpr double kGap = 1.0;
-  constexpr double kStretch = 4.5;
+std::vector<QuadratureNode> quadrature_nodes(int each_side, double gap, double stretch) {
   std::vector<QuadratureNode> nodes;
-  for (int i = -kEachSide; i <= kEachSide; ++i) {
-    const double t = i * kGap / kStretch;
-    const double odds = std::exp(kStretch * std::sinh(t));
+  for (int i = -each_side; i <= each_side; ++i) {
+    const double t = i * gap / stretch;
+    const double odds = std::exp(stretch * std::sinh(t));
     const double q = 1 / (1 + odds);
-    nodes.push_back({odds * q, q, kGap * std::cosh(t) * odds * q * q});
+    nodes.push_back({odds * q, q, gap * std::cosh(t) * odds * q * q});
   }
   return nodes;
 }
 
 }  // namespace
 
-Quadrature::Quadrature(const Posterior& posterior, Expr log_likelihood) {
+Quadrature::Quadrature(const Posterior& posterior, Expr log_likelihood, Placement placement) {
   Graph& graph = *posterior.latent.graph;
-  const Proposal proposal(posterior, true);
+  const Proposal proposal(posterior, placement);
   Exprs log_heights;
   Expr highest = graph.constant(-1 / kTiny);
-  for (const QuadratureNode& node : quadrature_nodes()) {
+  // With fixed nodes the rule's error is also the gradient's, so it must be far smaller.
+  const bool fixed = placement == Placement::fixed;
+  for (const QuadratureNode& node : fixed ? quadrature_nodes(10, 1, 4.5) : quadrature_nodes(5, 1.5, 4.5)) {
     const auto point = proposal.at(graph.constant(node.p), graph.constant(node.q));
     nodes_.emplace_back(posterior.latent, point.value);
     log_heights.push_back(point.log_prior + nodes_.back()(log_likelihood));

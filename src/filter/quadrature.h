@@ -8,7 +8,7 @@ namespace epipal {
 class Quadrature {
  public:
   // `log_likelihood` is a function of the latent. The posterior's evidence only places the nodes.
-  Quadrature(const Posterior& posterior, Expr log_likelihood);
+  Quadrature(const Posterior& posterior, Expr log_likelihood, Placement placement);
 
   Expr log_integral() const;
   // The posterior mean of a function of the latent.

@@ -88,7 +88,7 @@ Expr ReportingLatents::restrict_to_margins(Posterior& posterior, const Exprs& ma
 
 Expr ReportingLatents::draw(const Posterior& posterior, Expr log_feasible) {
   const Expr p = context_.graph.draw(Op::uniform);
-  const Proposal::Point point = Proposal(posterior, false).at(p, 1 - p);
+  const Proposal::Point point = Proposal(posterior, Placement::draws).at(p, 1 - p);
   const Expr feasible = Substitution(posterior.latent, point.value)(log_feasible);
   weights_.add(posterior.evidence.front().stratum, point.log_prior + log(point.width) + feasible);
   return point.value;
@@ -96,7 +96,7 @@ Expr ReportingLatents::draw(const Posterior& posterior, Expr log_feasible) {
 
 // Returns the posterior mean.
 Expr ReportingLatents::integrate(const Posterior& posterior, Expr log_feasible) {
-  Quadrature quadrature(posterior, posterior.log_likelihood() + log_feasible);
+  Quadrature quadrature(posterior, posterior.log_likelihood() + log_feasible, Placement::fixed);
   Expr observed = context_.constant(0);
   for (const Reading& reading : posterior.evidence) observed += reading.observed;
   for (const Reading& reading : posterior.evidence) {

@@ -34,7 +34,7 @@ class Poisson : public Observation {
   // A binomial must have room for the count. Below count + kRoom its size bends smoothly away, and
   // keeps half of that room.
   static Expr allowing(Expr count, const Signal& signal) {
-    constexpr double kRoom = 1;
+    constexpr double kRoom = 0.3;
     const Expr dispersion = signal.spread - signal.thinning;
     if (signal.thinning.is(0)) return dispersion;
     const Expr edge = kRoom / (count + kRoom);
@@ -93,7 +93,7 @@ class NegativeBinomial : public Observation {
                                  log_dispersed(count, mean * level + kTiny, noise) -
                                  log_poisson(count, expected + kTiny) + 0.5 * log1p(coupling);
     const Expr score = residual + coupling * inverse;
-    return {log_probability, score, score - expected * inverse};
+    return {log_probability, score, residual - expected * inverse};
   }
 };
 

@@ -9,13 +9,14 @@
 
 namespace epipal {
 
-// A count moves a mean freely until only this share of its distance from a bound is left.
-constexpr double kLastShare = 0.1;
 // A count moves a latent by less than this many of its standard deviations.
 constexpr double kFurthestShift = 4;
+// It leaves a mean this share of its distance from a bound at the least, which rounding keeps.
+constexpr double kLeastShare = 1e-12;
 
-// What the regression would do to one variable. The growth is that of its variance.
-enum ProposalPart { kMean, kShift, kVariance, kGrowth, kProposalParts };
+// What the regression would do to one variable: the shift of its mean and the growth of its
+// variance, and also the factor by which it multiplies the signal.
+enum ProposalPart { kMean, kShift, kVariance, kGrowth, kFactor, kProposalParts };
 template <class Number>
 using Proposed = std::array<Number, kProposalParts>;
 
@@ -24,7 +25,7 @@ inline Proposed<double> proposal_for(const Block& block, int member, const Regre
   const double covariance = regression.column[member];
   return {before.means[block.members[member].mean], regression.gain * covariance,
           regression.covariance[member * (block.stride() + 1)],
-          regression.curvature * covariance * covariance};
+          regression.curvature * covariance * covariance, regression.factor};
 }
 
 // A number with its derivatives by each part of a proposal.
@@ -61,14 +62,16 @@ struct Guarded {
   Number scale;
 };
 
-inline bool needs_guard(const Block::Member& member, double mean, double shift) {
-  const double reached = mean + shift * (1 / (1 - kLastShare));
+// A mean moves freely by a share 1 / (1 + factor) of its distance from a bound. That is a half for a
+// count that was expected, and always more than the signal loses, so a Poisson state is never held.
+inline bool needs_guard(const Block::Member& member, double mean, double shift, double factor) {
+  const double reached = mean + shift * (1 + factor);
   return member.is_latent || reached < member.lower || reached > member.upper;
 }
 
 template <class Number>
 Guarded<Number> guard(const Block::Member& member, const Proposed<Number>& proposed) {
-  const auto& [mean, shift, variance, growth] = proposed;
+  const auto& [mean, shift, variance, growth, factor] = proposed;
   Guarded<Number> result{shift, 1};
   // The likelihood takes the whole of a gross surprise, but a latent does not.
   if (member.is_latent && kFaint < variance) {
@@ -81,12 +84,14 @@ Guarded<Number> guard(const Block::Member& member, const Proposed<Number>& propo
   const double side = falls ? -1 : 1;
   const Number room = side * (bound - mean);
   const Number distance = side * result.shift;
-  if (room < kFaint)
-    return kFaint < distance ? Guarded<Number>{0, 0} : Guarded<Number>{0, result.scale};
-  if (distance < (1 - kLastShare) * room) return result;
-  // The share of the last stretch that is left falls like a hyperbola, and never reaches 0.
-  const Number left = kLastShare * room / (distance - (1 - 2 * kLastShare) * room);
-  return {side * room * (1 - kLastShare * left), result.scale * left * (2 - left)};
+  if (room < kFaint) return {0, room < distance ? 0 : result.scale};
+  const Number free = room / (factor + 1);
+  const Number stretch = free * factor;
+  const Number overshoot = distance - free;
+  if (overshoot < 0) return result;
+  // What is left of the last stretch falls like a hyperbola.
+  const Number left = stretch / (stretch + overshoot);
+  return {side * (1 - kLeastShare) * (room - stretch * left), result.scale * left * (2 - left)};
 }
 
 }  // namespace epipal

@@ -121,7 +121,7 @@ void MomentLikelihood::retreat_count(const Regression& regression, const Frame& 
   for (int j = 0; j < size; ++j) {
     const Block::Member& member = block.members[j];
     scales_[j] = 1;
-    if (!needs_guard(member, before.means[member.mean], regression.gain * column[j])) continue;
+    if (!needs_guard(member, before.means[member.mean], regression.gain * column[j], regression.factor)) continue;
     const Proposed<double> values = proposal_for(block, j, regression, before);
     Proposed<Dual> proposed;
     for (int i = 0; i < kProposalParts; ++i) {
@@ -137,6 +137,7 @@ void MomentLikelihood::retreat_count(const Regression& regression, const Frame& 
   pass_.backend().combine_rows(column, adjoint, size, size, by_column_.data());
   double by_gain = 0;
   double by_curvature = 0;
+  double by_factor = 0;
   auto next = interventions_.begin();
   for (int j = 0; j < size; ++j) {
     const Block::Member& member = block.members[j];
@@ -150,6 +151,7 @@ void MomentLikelihood::retreat_count(const Regression& regression, const Frame& 
       adjoints_.means[member.mean] += by(kMean);
       adjoint[j * (stride + 1)] += by(kVariance);
       pull += by(kGrowth) * column[j];
+      by_factor += by(kFactor);
       by_shift = by(kShift);
       ++next;
     }
@@ -162,6 +164,7 @@ void MomentLikelihood::retreat_count(const Regression& regression, const Frame& 
   double* by_results = adjoints_.results + regression.position * kCountResults;
   by_results[kGain] = by_gain;
   by_results[kCurvature] = by_curvature;
+  by_results[kSignalFactor] = by_factor;
   by_results[kLogProbability] = 1;
 }
 

@@ -190,7 +190,7 @@ void MomentPass::regress(const Regression& regression, const Frame& before,
     const Block::Member& member = block.members[j];
     const double mean = before.means[member.mean];
     double shift = regression.gain * regression.column[j];
-    if (needs_guard(member, mean, shift)) {
+    if (needs_guard(member, mean, shift, regression.factor)) {
       const Guarded<double> guarded = guard(member, proposal_for(block, j, regression, before));
       shift = guarded.shift;
       if (guarded.scale != 1) scale_member(block, j, guarded.scale, covariance);

@@ -25,6 +25,7 @@ struct Regression {
   int signal;  // The member of the block.
   double gain;
   double curvature;
+  double factor;  // By which it multiplies the signal.
   const double* covariance;  // The block's, before the count.
   const double* column;      // The covariance of each member with the signal.
 };
@@ -51,7 +52,7 @@ class MomentPass {
       const Block& block = compiled_.blocks[b];
       const double* results = after.results + k * kCountResults;
       const double* covariance = before.covariances + block.offset;
-      work(Regression{cells[k], k, b, signal, results[kGain], results[kCurvature], covariance,
+      work(Regression{cells[k], k, b, signal, results[kGain], results[kCurvature], results[kSignalFactor], covariance,
                       covariance + signal * block.stride()});
     }
   }

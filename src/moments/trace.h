@@ -45,6 +45,7 @@ TracedTransition trace_transition(const Setting& setting, Context& context, unsi
 enum CountResult {
   kGain,
   kCurvature,
+  kSignalFactor,
   kLogProbability,
   kLatentMean,
   kLatentVariance,

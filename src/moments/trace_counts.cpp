@@ -49,12 +49,13 @@ class CountTracer {
     const Prospect prospect = prospect_of(cell);
     const Evidence evidence = prospect.observation->evidence(y, prospect.signal, prospect.size);
     const Expr log_probability = select(observed, evidence.log_probability, 0);
+    const auto results_of = [&](Expr gain, Expr curvature, Expr log_probability) -> Exprs {
+      const Expr shift = gain * graph_.input(variables_.variance(cell));
+      const Expr factor = 1 + shift / (graph_.input(variables_.signal(cell)) + kFaint);
+      return {gain, curvature, max(factor, kFaint), log_probability, {}, {}};
+    };
     if (prospect.latent.id == kNone) {
-      return {evidence.score * prospect.leverage,
-              evidence.excess * square(prospect.leverage),
-              log_probability,
-              {},
-              {}};
+      return results_of(evidence.score * prospect.leverage, evidence.excess * square(prospect.leverage), log_probability);
     }
     Quadrature mixture = integrate(cell, prospect, observed, y, log_probability);
     // A factor that is the same at each node is taken out of the sums.
@@ -64,11 +65,8 @@ class CountTracer {
     const Expr gain = mixture.mean_of(evidence.score * inside);
     const Expr second =
         mixture.mean_of((evidence.excess + square(evidence.score)) * square(inside));
-    Exprs results{gain * outside,
-                  (second - square(gain)) * square(outside),
-                  select(observed, mixture.log_integral(), 0),
-                  {},
-                  {}};
+    Exprs results = results_of(gain * outside, (second - square(gain)) * square(outside),
+                  select(observed, mixture.log_integral(), 0));
     if (setting_.plan.detail != Detail::none) {
       results[kLatentMean] = mixture.mean_of(prospect.latent);
       results[kLatentVariance] = variance_of(prospect.latent, mixture);
@@ -181,7 +179,7 @@ class CountTracer {
                            one};
     Posterior posterior{prior, prospect.latent, {tempered}, prior.lower, prior.upper};
     for (const Expr margin : prospect.margins) log_likelihood += posterior.restrict_to(margin);
-    return {posterior, log_likelihood};
+    return {posterior, log_likelihood, Placement::moving};
   }
 
   const Setting& setting_;
