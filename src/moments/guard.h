@@ -11,8 +11,8 @@ namespace epipal {
 
 // A count moves a latent by less than this many of its standard deviations.
 constexpr double kFurthestShift = 4;
-// It leaves a mean this share of its distance from a bound at the least, which rounding keeps.
-constexpr double kLeastShare = 1e-12;
+// Nor may it raise a latent's variance, but for a rounded corner where the rise is about this share.
+constexpr double kSlightRise = 0.02;
 
 // What the regression would do to one variable: the shift of its mean and the growth of its
 // variance, and also the factor by which it multiplies the signal.
@@ -49,11 +49,10 @@ inline Dual operator/(const Dual& a, const Dual& b) {
 }
 inline bool operator<(const Dual& a, const Dual& b) { return a.value < b.value; }
 
-// (1 + x^2)^(-1/4): level at 0, and like one over the root of x far from it.
-inline double damping(double x) { return 1 / std::sqrt(std::sqrt(1 + x * x)); }
-inline Dual damping(const Dual& x) {
-  const double value = damping(x.value);
-  return {value, -0.5 * value * x.value / (1 + x.value * x.value), x, 0, x};
+inline double root(double x) { return std::sqrt(x); }
+inline Dual root(const Dual& x) {
+  const double value = std::sqrt(x.value);
+  return {value, 0.5 / value, x, 0, x};
 }
 
 template <class Number>
@@ -62,11 +61,12 @@ struct Guarded {
   Number scale;
 };
 
-// A mean moves freely by a share 1 / (1 + factor) of its distance from a bound. That is a half for a
-// count that was expected, and always more than the signal loses, so a Poisson state is never held.
+// A mean rises freely half way to a bound, and falls freely by a share 1 / (1 + factor). That is also
+// a half for a count that was expected. It is always more than the signal loses, so a Poisson state
+// is never held back.
 inline bool needs_guard(const Block::Member& member, double mean, double shift, double factor) {
-  const double reached = mean + shift * (1 + factor);
-  return member.is_latent || reached < member.lower || reached > member.upper;
+  return member.is_latent || mean + shift * (1 + factor) < member.lower ||
+         mean + 2 * shift > member.upper;
 }
 
 template <class Number>
@@ -75,8 +75,12 @@ Guarded<Number> guard(const Block::Member& member, const Proposed<Number>& propo
   Guarded<Number> result{shift, 1};
   // The likelihood takes the whole of a gross surprise, but a latent does not.
   if (member.is_latent && kFaint < variance) {
-    result.shift = shift * damping(shift * shift / (kFurthestShift * kFurthestShift * variance));
-    if (0 < growth) result.scale = damping(growth / variance);
+    const Number surprise = shift * shift / (kFurthestShift * kFurthestShift * variance);
+    result.shift = shift / root(root(1 + surprise * surprise));
+    if (0 < growth) {
+      const Number rise = growth / variance;
+      result.scale = 1 / root(1 + rise * (rise / root(rise * rise + kSlightRise * kSlightRise)));
+    }
   }
   const bool falls = result.shift < 0;
   const double bound = falls ? member.lower : member.upper;
@@ -85,13 +89,13 @@ Guarded<Number> guard(const Block::Member& member, const Proposed<Number>& propo
   const Number room = side * (bound - mean);
   const Number distance = side * result.shift;
   if (room < kFaint) return {0, room < distance ? 0 : result.scale};
-  const Number free = room / (factor + 1);
-  const Number stretch = free * factor;
+  const Number free = falls ? room / (factor + 1) : 0.5 * room;
+  const Number stretch = falls ? free * factor : free;
   const Number overshoot = distance - free;
   if (overshoot < 0) return result;
   // What is left of the last stretch falls like a hyperbola.
   const Number left = stretch / (stretch + overshoot);
-  return {side * (1 - kLeastShare) * (room - stretch * left), result.scale * left * (2 - left)};
+  return {side * (1 - kLeastShare) * (free + overshoot * left), result.scale * left * (2 - left)};
 }
 
 }  // namespace epipal

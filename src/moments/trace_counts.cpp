@@ -52,7 +52,7 @@ class CountTracer {
     const auto results_of = [&](Expr gain, Expr curvature, Expr log_probability) -> Exprs {
       const Expr shift = gain * graph_.input(variables_.variance(cell));
       const Expr factor = 1 + shift / (graph_.input(variables_.signal(cell)) + kFaint);
-      return {gain, curvature, max(factor, kFaint), log_probability, {}, {}};
+      return {gain, curvature, max(factor, kLeastShare), log_probability, {}, {}};
     };
     if (prospect.latent.id == kNone) {
       return results_of(evidence.score * prospect.leverage, evidence.excess * square(prospect.leverage), log_probability);

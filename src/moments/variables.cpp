@@ -72,7 +72,7 @@ Variables::Variables(const Model& model, const Schedule& steps, const Layout& la
       sources_(layout.cells.size()) {
   using Kind = Variable::Kind;
   for (int i = 0; i < model.at(model.compartments, 0); ++i) {
-    all.push_back({Kind::people, i % model.strata, 0});
+    all.push_back({Kind::people, i % model.strata, 0, kMostPeople});
   }
   for (const Latent& latent : model.latents) {
     first_of_latent_.push_back(size());
@@ -87,7 +87,7 @@ Variables::Variables(const Model& model, const Schedule& steps, const Layout& la
   }
   first_of_cells_ = size();
   for (const Cell& cell : layout.cells) {
-    all.push_back({Kind::people, cell.stratum, 0});
+    all.push_back({Kind::people, cell.stratum, 0, kMostPeople});
     all.push_back({Kind::mean_only, cell.stratum});
   }
   for (const auto* sources : {&layout.incidence_sources, &layout.prevalence_sources}) {

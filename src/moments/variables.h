@@ -10,6 +10,11 @@ namespace epipal {
 // finite.
 constexpr double kFaint = 1e-50;
 
+// A count leaves a mean at least this share of itself, which rounding cannot turn into zero.
+constexpr double kLeastShare = 1e-12;
+// Far from the data, regressions can make up people without end. This keeps their numbers finite.
+constexpr double kMostPeople = 1e15;
+
 // The schedule with a row for each step and one more for the end, and no counts. A Context on it
 // makes a program that is called once for each step.
 Schedule by_step(const Schedule& schedule);
