@@ -36,7 +36,8 @@ Quadrature::Quadrature(const Posterior& posterior, Expr log_likelihood, Placemen
   Expr highest = graph.constant(-1 / kTiny);
   // With fixed nodes the rule's error is also the gradient's, so it must be far smaller.
   const bool fixed = placement == Placement::fixed;
-  for (const QuadratureNode& node : fixed ? quadrature_nodes(10, 1, 4.5) : quadrature_nodes(5, 1.5, 4.5)) {
+  for (const QuadratureNode& node :
+       fixed ? quadrature_nodes(10, 1, 4.5) : quadrature_nodes(5, 1.5, 4.5)) {
     const auto point = proposal.at(graph.constant(node.p), graph.constant(node.q));
     nodes_.emplace_back(posterior.latent, point.value);
     log_heights.push_back(point.log_prior + nodes_.back()(log_likelihood));

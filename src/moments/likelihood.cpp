@@ -30,7 +30,7 @@ MomentLikelihood::MomentLikelihood(const CompiledMoments& compiled, Poll poll)
       pass_(compiled, std::move(poll)),
       numbers_(padded(compiled.params) + compiled.frame_size + compiled.covariance_size),
       partial_sums_(static_cast<std::size_t>(compiled.frame_size) * kRowPadding),
-      by_column_(padded(compiled.means)),
+      pulls_(padded(compiled.means)),
       by_later_means_(compiled.means),
       scales_(compiled.means) {
   double* first = numbers_.data() + padded(compiled.params);
@@ -92,23 +92,23 @@ void MomentLikelihood::retreat_transition(const MomentStage& stage, const Frame&
   backend.drain_sums(partial_sums_.data(), stage.results, 2, adjoints_.results);
 }
 
-// Takes the covariance's adjoint back through the guards' scaling, and finds each scale's own.
+// Takes the covariance's adjoint back through the guard's scaling, and finds each scale's own.
 void MomentLikelihood::retreat_scales(const Regression& regression) {
   const Block& block = compiled_.blocks[regression.block];
   const int stride = block.stride();
   double* adjoint = adjoints_.covariances + block.offset;
-  for (Intervention& intervention : interventions_) {
-    const int j = intervention.member;
-    if (scales_[j] == 1) continue;
-    const double growth = regression.curvature * regression.column[j];
+  std::fill_n(scales_.begin(), block.size(), 1);
+  for (const Intervention& held : interventions_) scales_[held.member] = held.outcome.scale.value;
+  for (Intervention& held : interventions_) {
+    const int first = held.member * stride;
+    const double growth = regression.results[kCurvature] * regression.loadings[held.member];
     for (int k = 0; k < block.size(); ++k) {
-      const double unscaled = regression.covariance[j * stride + k] + growth * regression.column[k];
-      intervention.by_scale += 2 * adjoint[j * stride + k] * scales_[k] * unscaled;
+      const double unscaled = regression.covariance[first + k] + growth * regression.loadings[k];
+      held.by_scale += 2 * adjoint[first + k] * scales_[k] * unscaled;
     }
   }
-  for (const Intervention& intervention : interventions_) {
-    const int j = intervention.member;
-    if (scales_[j] != 1) scale_member(block, j, scales_[j], adjoint);
+  for (const Intervention& held : interventions_) {
+    scale_member(block, held.member, scales_[held.member], adjoint);
   }
 }
 
@@ -116,56 +116,44 @@ void MomentLikelihood::retreat_count(const Regression& regression, const Frame& 
   const Block& block = compiled_.blocks[regression.block];
   const int size = block.size();
   const int stride = block.stride();
-  const double* column = regression.column;
+  const double* results = regression.results;
   interventions_.clear();
   for (int j = 0; j < size; ++j) {
     const Block::Member& member = block.members[j];
-    scales_[j] = 1;
-    if (!needs_guard(member, before.means[member.mean], regression.gain * column[j], regression.factor)) continue;
-    const Proposed<double> values = proposal_for(block, j, regression, before);
-    Proposed<Dual> proposed;
-    for (int i = 0; i < kProposalParts; ++i) {
-      proposed[i].value = values[i];
-      proposed[i].slopes[i] = 1;
-    }
-    interventions_.push_back({j, guard(member, proposed), 0});
-    scales_[j] = interventions_.back().outcome.scale.value;
+    const double mean = before.means[member.mean];
+    const double shift = regression.shift(member, j);
+    if (!needs_guard(member, mean, shift, results[kSignalFactor])) continue;
+    interventions_.push_back({j, guard(member, mean, shift, results[kSignalFactor]), 0});
   }
-  retreat_scales(regression);
+  if (!interventions_.empty()) retreat_scales(regression);
 
   double* adjoint = adjoints_.covariances + block.offset;
-  pass_.backend().combine_rows(column, adjoint, size, size, by_column_.data());
-  double by_gain = 0;
-  double by_curvature = 0;
-  double by_factor = 0;
-  auto next = interventions_.begin();
+  double* by_results = adjoints_.results + regression.position * kCountResults;
+  by_results[kLogProbability] = 1;
+  pass_.backend().combine_rows(regression.loadings, adjoint, size, size, pulls_.data());
+  auto held = interventions_.begin();
   for (int j = 0; j < size; ++j) {
     const Block::Member& member = block.members[j];
     double by_shift = member.share * by_later_means_[member.mean];
-    double pull = by_column_[j];
-    if (next != interventions_.end() && next->member == j) {
-      const auto by = [&, up = by_shift](ProposalPart part) {
-        return up * next->outcome.shift.slopes[part] +
-               next->by_scale * next->outcome.scale.slopes[part];
-      };
-      adjoints_.means[member.mean] += by(kMean);
-      adjoint[j * (stride + 1)] += by(kVariance);
-      pull += by(kGrowth) * column[j];
-      by_factor += by(kFactor);
-      by_shift = by(kShift);
-      ++next;
+    if (held != interventions_.end() && held->member == j) {
+      const auto& [shift, scale] = held->outcome;
+      adjoints_.means[member.mean] += by_shift * shift.by_mean + held->by_scale * scale.by_mean;
+      by_results[kSignalFactor] += by_shift * shift.by_factor + held->by_scale * scale.by_factor;
+      by_shift = by_shift * shift.by_shift + held->by_scale * scale.by_shift;
+      ++held;
     }
-    by_gain += by_shift * column[j];
-    by_curvature += pull * column[j];
-    const double half = regression.curvature * pull + 0.5 * regression.gain * by_shift;
+    const CountResult gain = member.is_latent ? kLatentGain : kGain;
+    by_results[gain] += by_shift * regression.column[j];
+    by_results[kCurvature] += pulls_[j] * regression.loadings[j];
+    double by_loading = 2 * results[kCurvature] * pulls_[j];
+    if (member.is_latent) {
+      by_results[kLatentLoading] += by_loading * regression.column[j];
+      by_loading *= results[kLatentLoading];
+    }
+    const double half = 0.5 * (by_loading + by_shift * results[gain]);
     adjoint[regression.signal * stride + j] += half;
     adjoint[j * stride + regression.signal] += half;
   }
-  double* by_results = adjoints_.results + regression.position * kCountResults;
-  by_results[kGain] = by_gain;
-  by_results[kCurvature] = by_curvature;
-  by_results[kSignalFactor] = by_factor;
-  by_results[kLogProbability] = 1;
 }
 
 }  // namespace epipal

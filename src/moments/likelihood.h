@@ -3,6 +3,7 @@
 
 #include "filter/deterministic.h"
 #include "moments/guard.h"
+#include "moments/pass.h"
 
 namespace epipal {
 
@@ -18,10 +19,10 @@ class MomentLikelihood : public Likelihood {
   void retreat_count(const Regression& regression, const Frame& before);
   void retreat_scales(const Regression& regression);
 
-  // A variable that a count's guards acted on.
+  // A variable that the guard acted on.
   struct Intervention {
     int member;
-    Guarded<Dual> outcome;
+    Guarded outcome;
     double by_scale;
   };
 
@@ -31,7 +32,7 @@ class MomentLikelihood : public Likelihood {
   Buffer numbers_;  // The adjoints of the parameters, and then of a frame.
   Frame adjoints_;
   Buffer partial_sums_;
-  Buffer by_column_;
+  Buffer pulls_;
   std::vector<double> by_later_means_;
   std::vector<double> scales_;
   std::vector<Intervention> interventions_;

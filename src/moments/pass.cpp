@@ -63,6 +63,7 @@ MomentPass::MomentPass(const CompiledMoments& compiled, Poll poll)
       poll_(std::move(poll)),
       frame_size_(compiled.frame_size + compiled.covariance_size),
       workspace_(workspace_size(compiled)),
+      loadings_(padded(compiled.means)),
       segment_(segment_length(compiled, frame_size_)),
       tape_(2 * frame_size_),
       regressed_(compiled.blocks.size()) {
@@ -151,7 +152,7 @@ double MomentPass::advance(const Visit& visit, const Frame& before, const Frame&
   double log_probability = 0;
   if (stage.kind == StageKind::round) {
     each_count(visit, before, after, [&](const Regression& regression) {
-      log_probability += after.results[regression.position * kCountResults + kLogProbability];
+      log_probability += regression.results[kLogProbability];
       regress(regression, before, after);
       regressed_[regression.block] = 1;
     });
@@ -180,20 +181,37 @@ void MomentPass::transit(const MomentStage& stage, const Frame& before, const Fr
   }
 }
 
+Regression MomentPass::regression(int cell, int position, const Frame& before, const Frame& after) {
+  const auto [b, signal] = compiled_.signals[cell];
+  const Block& block = compiled_.blocks[b];
+  const double* results = after.results + position * kCountResults;
+  const double* covariance = before.covariances + block.offset;
+  const double* column = covariance + signal * block.stride();
+  Regression found{position, b, signal, results, covariance, column, column};
+  if (results[kCurvature] <= 0) return found;
+  std::copy_n(column, block.stride(), loadings_.begin());
+  for (int j = 0; j < block.size(); ++j) {
+    if (block.members[j].is_latent) loadings_[j] *= results[kLatentLoading];
+  }
+  found.loadings = loadings_.data();
+  return found;
+}
+
 void MomentPass::regress(const Regression& regression, const Frame& before,
                          const Frame& after) const {
   const Block& block = compiled_.blocks[regression.block];
   double* covariance = after.covariances + block.offset;
-  backend_.add_outer(regression.covariance, regression.curvature, regression.column, block.size(),
-                     covariance);
+  backend_.add_outer(regression.covariance, regression.results[kCurvature], regression.loadings,
+                     block.size(), covariance);
+  const double factor = regression.results[kSignalFactor];
   for (int j = 0; j < block.size(); ++j) {
     const Block::Member& member = block.members[j];
     const double mean = before.means[member.mean];
-    double shift = regression.gain * regression.column[j];
-    if (needs_guard(member, mean, shift, regression.factor)) {
-      const Guarded<double> guarded = guard(member, proposal_for(block, j, regression, before));
-      shift = guarded.shift;
-      if (guarded.scale != 1) scale_member(block, j, guarded.scale, covariance);
+    double shift = regression.shift(member, j);
+    if (needs_guard(member, mean, shift, factor)) {
+      const Guarded guarded = guard(member, mean, shift, factor);
+      shift = guarded.shift.value;
+      scale_member(block, j, guarded.scale.value, covariance);
     }
     after.means[member.mean] += member.share * shift;
   }

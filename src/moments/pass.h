@@ -19,15 +19,17 @@ struct Frame {
 
 // One count's regression, in the block that it is in.
 struct Regression {
-  int cell;
   int position;  // In its round.
   int block;
-  int signal;  // The member of the block.
-  double gain;
-  double curvature;
-  double factor;  // By which it multiplies the signal.
+  int signal;                // The member of the block.
+  const double* results;     // By CountResult.
   const double* covariance;  // The block's, before the count.
   const double* column;      // The covariance of each member with the signal.
+  const double* loadings;    // The same, with the latents' loading.
+
+  double shift(const Block::Member& member, int j) const {
+    return results[member.is_latent ? kLatentGain : kGain] * column[j];
+  }
 };
 
 // One thread's workspace. Its methods throw Fault.
@@ -44,16 +46,12 @@ class MomentPass {
 
   // Calls work(regression) for each count that a round saw.
   template <class Work>
-  void each_count(const Visit& visit, const Frame& before, const Frame& after, Work work) const {
+  void each_count(const Visit& visit, const Frame& before, const Frame& after, Work work) {
     const std::vector<int>& cells = compiled_.stages[visit.stage].cells;
     for (int k = 0; k < count(cells); ++k) {
-      if (std::isnan(compiled_.counts[cells[k]][visit.row])) continue;
-      const auto [b, signal] = compiled_.signals[cells[k]];
-      const Block& block = compiled_.blocks[b];
-      const double* results = after.results + k * kCountResults;
-      const double* covariance = before.covariances + block.offset;
-      work(Regression{cells[k], k, b, signal, results[kGain], results[kCurvature], results[kSignalFactor], covariance,
-                      covariance + signal * block.stride()});
+      if (!std::isnan(compiled_.counts[cells[k]][visit.row])) {
+        work(regression(cells[k], k, before, after));
+      }
     }
   }
 
@@ -65,6 +63,7 @@ class MomentPass {
   Frame frame(Buffer& buffer, int index) const;
   double advance(const Visit& visit, const Frame& before, const Frame& after);
   void transit(const MomentStage& stage, const Frame& before, const Frame& after);
+  Regression regression(int cell, int position, const Frame& before, const Frame& after);
   void regress(const Regression& regression, const Frame& before, const Frame& after) const;
 
   const CompiledMoments& compiled_;
@@ -73,6 +72,7 @@ class MomentPass {
   std::size_t frame_size_;
   std::vector<Machine> machines_;
   Buffer workspace_;
+  Buffer loadings_;
   // The tape holds one segment of the visits. The others are run again from their first frames.
   int segment_;
   int taken_ = 0;

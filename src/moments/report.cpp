@@ -35,8 +35,8 @@ void MomentReport::add_round(const Visit& visit, const Frame& after) {
       means.at(row_, layout.log_probabilities.first + cell) = log_probability;
     }
     if (const int latent = compiled_->shown_latents[cell]; latent != kNone) {
-      means.at(row_, latent) = results[kLatentMean];
-      lone_variances.at(row_, latent) = results[kLatentVariance];
+      means.at(row_, latent) = results[kIntegratedMean];
+      lone_variances.at(row_, latent) = results[kIntegratedVariance];
     }
     results += kCountResults;
   }

@@ -17,6 +17,7 @@ class Smoother {
         stride_(padded(draws)),
         random_(key),
         row_(stride_),
+        gains_(static_cast<std::size_t>(rows - first_row) * count(compiled_.signals) * draws),
         deviations_(static_cast<std::size_t>(rows - first_row) * compiled_.means * stride_) {
     for (const Block& block : compiled_.blocks) vectors_.emplace_back(block.size() * stride_);
   }
@@ -26,7 +27,7 @@ class Smoother {
     for (int b = 0; b < count(stage.blocks); ++b) transit(stage.blocks[b], after.results, b);
     if (stage.kind == StageKind::round) {
       pass_.each_count(visit, before, after,
-                       [&](const Regression& count) { regress(count, before); });
+                       [&](const Regression& count) { regress(count, before, visit); });
     }
     if (!visit.ends_row || visit.row < first_row_) return;
     for (int b = 0; b < count(vectors_); ++b) {
@@ -50,10 +51,8 @@ class Smoother {
     for (int b = 0; b < count(stage.blocks); ++b)
       apply(stage.blocks[b].transposed, after.results, b);
     if (stage.kind != StageKind::round) return;
-    std::vector<Regression> counts;
     pass_.each_count(visit, before, after,
-                     [&](const Regression& count) { counts.push_back(count); });
-    for (auto count = counts.rbegin(); count != counts.rend(); ++count) retreat(*count, before);
+                     [&](const Regression& count) { retreat(count, before, visit); });
   }
 
   std::vector<Table> paths(MomentReport& filtered, int rows) {
@@ -111,30 +110,41 @@ class Smoother {
   void scale_as_guarded(const Regression& count, const Frame& before) {
     const Block& block = compiled_.blocks[count.block];
     for (int j = 0; j < block.size(); ++j) {
-      const double scale = guard(block.members[j], proposal_for(block, j, count, before)).scale;
-      for (int k = 0; k < draws_ && scale != 1; ++k) member(count.block, j)[k] *= scale;
+      const double mean = before.means[block.members[j].mean];
+      const double shift = count.shift(block.members[j], j);
+      if (!needs_guard(block.members[j], mean, shift, count.results[kSignalFactor])) continue;
+      const Guarded guarded = guard(block.members[j], mean, shift, count.results[kSignalFactor]);
+      for (int k = 0; k < draws_; ++k) member(count.block, j)[k] *= guarded.scale.value;
     }
+  }
+
+  double* gains(const Regression& count, const Visit& visit) {
+    const std::size_t row = std::max(visit.row - first_row_, 0);
+    const int cell = compiled_.stages[visit.stage].cells[count.position];
+    return &gains_[(row * compiled_.signals.size() + cell) * draws_];
   }
 
   // A count that lowers the variance acts as a Gaussian measurement. One that raises it adds noise.
-  void regress(const Regression& count, const Frame& before) {
-    const double lowering = std::min(count.curvature, 0.0);
-    draw_normals(std::abs(count.curvature) * (1 + lowering * count.column[count.signal]));
+  void regress(const Regression& count, const Frame& before, const Visit& visit) {
+    const double curvature = count.results[kCurvature];
+    const double lowering = std::min(curvature, 0.0);
+    draw_normals(std::abs(curvature) * (1 + lowering * count.column[count.signal]));
     backend_.add_scaled(lowering, member(count.block, count.signal), row_.data(), draws_);
     for (int j = 0; j < compiled_.blocks[count.block].size(); ++j) {
-      backend_.add_scaled(count.column[j], row_.data(), member(count.block, j), draws_);
+      backend_.add_scaled(count.loadings[j], row_.data(), member(count.block, j), draws_);
     }
     scale_as_guarded(count, before);
-    gains_.insert(gains_.end(), row_.begin(), row_.begin() + draws_);
+    if (curvature < 0) std::copy_n(row_.begin(), draws_, gains(count, visit));
   }
 
-  void retreat(const Regression& count, const Frame& before) {
+  void retreat(const Regression& count, const Frame& before, const Visit& visit) {
     scale_as_guarded(count, before);
     combine(count.column, count.block);
+    const double lowering = std::min(count.results[kCurvature], 0.0);
     double* signal = member(count.block, count.signal);
-    const double* gains = &gains_[gains_.size() - draws_];
-    for (int k = 0; k < draws_; ++k) signal[k] += count.curvature * row_[k] + count.gain + gains[k];
-    gains_.resize(gains_.size() - draws_);
+    const double* drawn = gains(count, visit);
+    for (int k = 0; k < draws_; ++k)
+      signal[k] += lowering * row_[k] + count.results[kGain] + drawn[k];
   }
 
   MomentPass& pass_;
@@ -148,7 +158,7 @@ class Smoother {
   // back.
   std::vector<Buffer> vectors_;
   Buffer row_;
-  std::vector<double> gains_;       // By count and draw, less the filter's own.
+  std::vector<double> gains_;       // By row, cell and draw, less the filter's own.
   std::vector<double> deviations_;  // From the filtered means, by row, mean and draw.
 };
 

@@ -41,14 +41,17 @@ struct TracedTransition {
 TracedTransition trace_transition(const Setting& setting, Context& context, unsigned parts);
 
 // What a round gives for each of its cells. With c the covariance of the state with the signal, the
-// means move by c gain, and the covariance by c c' curvature.
+// means move by c gain, and the covariance by c c' curvature. Latents have a gain of their own, and
+// in that product their part of c is multiplied by the loading.
 enum CountResult {
   kGain,
+  kLatentGain,
   kCurvature,
-  kSignalFactor,
+  kLatentLoading,
+  kSignalFactor,  // What the count multiplies the signal by.
   kLogProbability,
-  kLatentMean,
-  kLatentVariance,
+  kIntegratedMean,
+  kIntegratedVariance,
   kCountResults
 };
 

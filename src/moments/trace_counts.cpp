@@ -49,13 +49,9 @@ class CountTracer {
     const Prospect prospect = prospect_of(cell);
     const Evidence evidence = prospect.observation->evidence(y, prospect.signal, prospect.size);
     const Expr log_probability = select(observed, evidence.log_probability, 0);
-    const auto results_of = [&](Expr gain, Expr curvature, Expr log_probability) -> Exprs {
-      const Expr shift = gain * graph_.input(variables_.variance(cell));
-      const Expr factor = 1 + shift / (graph_.input(variables_.signal(cell)) + kFaint);
-      return {gain, curvature, max(factor, kLeastShare), log_probability, {}, {}};
-    };
     if (prospect.latent.id == kNone) {
-      return results_of(evidence.score * prospect.leverage, evidence.excess * square(prospect.leverage), log_probability);
+      return results_of(cell, evidence.score * prospect.leverage,
+                        evidence.excess * square(prospect.leverage), log_probability);
     }
     Quadrature mixture = integrate(cell, prospect, observed, y, log_probability);
     // A factor that is the same at each node is taken out of the sums.
@@ -65,11 +61,11 @@ class CountTracer {
     const Expr gain = mixture.mean_of(evidence.score * inside);
     const Expr second =
         mixture.mean_of((evidence.excess + square(evidence.score)) * square(inside));
-    Exprs results = results_of(gain * outside, (second - square(gain)) * square(outside),
-                  select(observed, mixture.log_integral(), 0));
+    Exprs results = results_of(cell, gain * outside, (second - square(gain)) * square(outside),
+                               select(observed, mixture.log_integral(), 0));
     if (setting_.plan.detail != Detail::none) {
-      results[kLatentMean] = mixture.mean_of(prospect.latent);
-      results[kLatentVariance] = variance_of(prospect.latent, mixture);
+      results[kIntegratedMean] = mixture.mean_of(prospect.latent);
+      results[kIntegratedVariance] = variance_of(prospect.latent, mixture);
     }
     return results;
   }
@@ -93,6 +89,23 @@ class CountTracer {
     Context context(setting_.model, setting_.steps, graph_, steps, context_.params);
     context.checking = false;
     return context;
+  }
+
+  // The likelihood takes the whole of a gross surprise, but the latents do not, as their regression
+  // on the signal cannot be trusted so far out. Nor does a count add to their variances.
+  Exprs results_of(int cell, Expr gain, Expr curvature, Expr log_probability) const {
+    constexpr double kFurthest = 4;       // In standard deviations.
+    constexpr double kSlightRise = 0.02;  // Rounds the corner where the variance starts to rise.
+    const Expr variance = graph_.input(variables_.variance(cell));
+    const Expr shift = gain * variance;
+    const Expr factor = 1 + shift / (graph_.input(variables_.signal(cell)) + kFaint);
+    Exprs results{gain, {}, curvature, {}, max(factor, kLeastShare), log_probability, {}, {}};
+    if (setting_.model.latents.empty()) return results;
+    const Expr surprise = min(gain * shift / (kFurthest * kFurthest), kFarOut);
+    results[kLatentGain] = gain / sqrt(sqrt(1 + square(surprise)));
+    const Expr rise = min(max(curvature * variance, 0) / kSlightRise, kFarOut);
+    results[kLatentLoading] = 1 / sqrt(1 + square(rise));
+    return results;
   }
 
   static Expr variance_of(Expr x, Quadrature& mixture) {
