@@ -30,7 +30,7 @@ compare_exact <- function(x, problem, approximate, covariance, work) {
 
 approximation_name <- function(x) {
   likelihood <- likelihood_of(x)
-  if (likelihood$name %in% c("ode", "lna")) toupper(likelihood$name) else "PAL"
+  switch(likelihood$name, ode = "ODE", lna = "LNA", moments = "moment filter", "PAL")
 }
 
 #' Replicates at `params`, with more particles until they agree or `search` runs would cost too much

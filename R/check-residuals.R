@@ -7,9 +7,11 @@ residual_level <- 0.005
 
 #' The `residuals`, the `simulated` statistics, and a table of the `tests`
 #' @noRd
-calibrate_residuals <- function(problem, params, work) {
+calibrate_residuals <- function(problem, params, likelihood, work) {
   counts <- problem$schedule$counts
-  engine <- if (has_poisson_predictions(problem$model)) {
+  engine <- if (likelihood$name == "moments") {
+    new_engine(problem, "moments", "predictions", blocks = work$blocks)
+  } else if (has_poisson_predictions(problem$model)) {
     new_engine(problem, "pal", "predictions")
   } else {
     new_engine(problem, "palsmc", "predictions", blocks = work$blocks)
@@ -43,6 +45,8 @@ one_step_residuals <- function(engine, params, work) {
   if (engine$method == "pal") {
     values <- stop_on_fault(core_filter(engine$handle, params), engine)
     predicted <- list(mean = values[, engine$means, drop = FALSE])
+  } else if (engine$method == "moments") {
+    predicted <- moment_predictions(engine, run_filter(engine, params))
   } else {
     options <- filter_options(engine, residual_particles, work$threads)
     run <- run_particle_filter(engine, params, resolve_seed(NULL), options)

@@ -69,7 +69,7 @@ run_checks <- function(x, problem, work) {
   }
   covariance <- tryCatch(parameter_covariance(x), epipal_error = function(error) NULL)
   exact <- if (!likelihood_of(x)$exact) compare_exact(x, problem, loglik, covariance, work)
-  calibration <- calibrate_residuals(problem, x$params, work)
+  calibration <- calibrate_residuals(problem, x$params, likelihood_of(x), work)
   baselines <- score_baselines(x, problem, loglik)
   findings <- list(
     convergence = judge_convergence(x),

@@ -1,11 +1,14 @@
-example_source <- paste0(
-  "https://raw.githubusercontent.com/LorenzoRimella/PAL/",
-  "a63e771d97a0ea71384fb59846f286659615c908/RealDataExperiments"
+example_sources <- lapply(
+  list(
+    paper = "LorenzoRimella/PAL/a63e771d97a0ea71384fb59846f286659615c908/RealDataExperiments",
+    city = "nychealth/coronavirus-data/573389380ad527357ac5e25c223c6a38c978da7d"
+  ),
+  function(folder) paste0("https://raw.githubusercontent.com/", folder)
 )
 
 example_files <- list(
   rotavirus = list(
-    path = "rotavirus/data/real_rotavirus_metadata.txt",
+    source = "paper", path = "rotavirus/data/real_rotavirus_metadata.txt",
     sha256 = "cae666cc4921141b7957a152bbdfffb11658222ab887683183d4e2ab7f2dc90c",
     read = function(path) {
       wide <- utils::read.table(path, header = TRUE)
@@ -13,20 +16,31 @@ example_files <- list(
     }
   ),
   flu_1957 = list(
-    path = "age_struct/data/flu_data_1957.csv",
+    source = "paper", path = "age_struct/data/flu_data_1957.csv",
     sha256 = "5e8532f84bb27c92ac60d78cd393e582cbf4581cdf0ad16f593a05249857b567",
     read = function(path) {
       wide <- utils::read.csv(path, check.names = FALSE)
       stack_strata(as.Date(wide$week, "%d/%m/%Y"), wide[-1], names(wide)[-1])
     }
+  ),
+  nyc_covid = list(
+    source = "city", path = "trends/data-by-day.csv",
+    sha256 = "a2795d9da4f68d23ca95410df6fe350f7eed0e62392bb377c1c8c3efc05092f5",
+    read = function(path) {
+      wide <- utils::read.csv(path)
+      data.frame(
+        date = as.Date(wide$date_of_interest, "%m/%d/%Y"), cases = wide$CASE_COUNT,
+        admissions = wide$HOSPITALIZED_COUNT, deaths = wide$DEATH_COUNT
+      )
+    }
   )
 )
 
-#' Data of the rotavirus and influenza studies
+#' Data of the rotavirus, influenza and COVID-19 studies
 #'
-#' Two data sets that Whitehouse, Whiteley and Rimella (2023) analyse. They are not part of epipal:
-#' this function reads them from `dir`, or else downloads them once from those authors' repository
-#' into `tools::R_user_dir("epipal", "cache")`. Either way it checks each file's SHA-256 sum.
+#' These data sets are not part of epipal. This function reads them from `dir`, or else downloads
+#' them once into `tools::R_user_dir("epipal", "cache")`. Either way it checks each file's SHA-256
+#' sum. The first two come from the repository of Whitehouse, Whiteley and Rimella (2023).
 #'
 #' * `"rotavirus"`, from the file `real_rotavirus_metadata.txt`: weekly reported cases in Germany,
 #'   2001 to 2008, at ages `"0-4"`, `"5-59"` and `"60+"`. Times are weeks 1 to 416. The data are
@@ -34,11 +48,15 @@ example_files <- list(
 #' * `"flu_1957"`, from the file `flu_data_1957.csv`: weekly reports of influenza in Wales in 1957,
 #'   at ages `"00-04"`, `"05-14"`, `"15-44"` and `"45+"`. Times are dates. The data are from
 #'   Vynnycky and Edmunds (2008), by way of Andrade and Duggan (2020).
+#' * `"nyc_covid"`, from the file `data-by-day.csv`: daily COVID-19 cases, hospital admissions and
+#'   deaths in New York City by date of event, from 29 February 2020. The data are from the NYC
+#'   Department of Health and Mental Hygiene.
 #'
-#' @param name `"rotavirus"` or `"flu_1957"`.
+#' @param name `"rotavirus"`, `"flu_1957"` or `"nyc_covid"`.
 #' @param dir A folder that holds the file, or `""` to download it.
-#' @return A data frame in long form, with columns `time`, `stratum` and `cases`.
-#' @source <https://github.com/LorenzoRimella/PAL>
+#' @return A data frame of `time`, `stratum` and `cases`, or for New York of `date`, `cases`,
+#'   `admissions` and `deaths`.
+#' @source <https://github.com/LorenzoRimella/PAL>, <https://github.com/nychealth/coronavirus-data>
 #' @examples
 #' if (nzchar(Sys.getenv("EPIPAL_DATA_DIR"))) {
 #'   head(pal_example_data("rotavirus"))
@@ -48,7 +66,8 @@ pal_example_data <- function(name,
                              dir = getOption("epipal.data_dir", Sys.getenv("EPIPAL_DATA_DIR"))) {
   file <- example_files[[check_choice(name, names(example_files))]]
   if (is.null(dir) || check_string(dir) == "") {
-    return(file$read(cached_download(file, example_source, tools::R_user_dir("epipal", "cache"))))
+    cache <- tools::R_user_dir("epipal", "cache")
+    return(file$read(cached_download(file, example_sources[[file$source]], cache)))
   }
   path <- file.path(dir, basename(file$path))
   if (!utils::file_test("-f", path)) {

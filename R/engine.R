@@ -22,7 +22,10 @@ new_engine <- function(problem, method = "pal", detail = "none", gradient = FALS
   schedule <- problem$schedule
   hint <- "Use a longer `dt`, or split the longest gaps between rows with rows of NA."
   if (method == "moments") {
-    check_covariance_size(problem, blocks)
+    check_limit("covariance_bytes", covariance_bytes(problem, blocks), paste0(
+      "Use ", if (n_strata(model) > 1) "blocks = \"strata\", or smaller blocks, or ",
+      "the PAL or PALSMC, which carry no covariance."
+    ))
   } else {
     # Each distinct length of interval is unrolled once.
     unrolled <- sum(as.numeric(unique(diff(c(0, schedule$steps)))))
@@ -40,16 +43,12 @@ new_engine <- function(problem, method = "pal", detail = "none", gradient = FALS
 
 #' The gradient's tape holds twice the root of the number of the moment filter's stages
 #' @noRd
-check_covariance_size <- function(problem, blocks) {
+covariance_bytes <- function(problem, blocks) {
   model <- problem$model
   each <- length(model$compartments) + length(model$streams) + length(model$latents)
   sizes <- each * if (is.null(blocks)) as.numeric(n_strata(model)) else tabulate(blocks)
   stages <- 2 * max(problem$schedule$steps) + length(problem$schedule$counts) / length(sizes)
-  advice <- if (n_strata(model) > 1) "Use blocks = \"strata\", or smaller blocks, or" else "Use"
-  check_limit(
-    "covariance_bytes", 8 * sum(sizes^2) * (2 * sqrt(stages) + 4),
-    paste(advice, "the PAL or PALSMC, which carry no covariance.")
-  )
+  8 * sum(sizes^2) * (2 * sqrt(stages) + 4)
 }
 
 #' A deterministic engine's `mean` of each variable in each row, and any `variance`
@@ -96,13 +95,25 @@ filter_options <- function(engine, particles, threads = 1L, lookahead = FALSE, h
   list(particles = particles, threads = threads, lookahead = lookahead, history = history)
 }
 
+#' The positions of the carried counts of windows that stay open across rows
+#' @noRd
+window_positions <- function(engine) {
+  model <- engine$model
+  is_markov <- vapply(model$latents, function(latent) !is.na(latent$start), NA)
+  engine$carried[-seq_len(n_states(model) + sum(latent_sizes(model)[is_markov]))]
+}
+
+n_states <- function(model) {
+  length(model$compartments) * n_strata(model)
+}
+
 #' The compartment, latent or stream, and the stratum, of each variable that an engine records
 #' @noRd
 engine_variables <- function(engine) {
   model <- engine$model
   strata <- model$strata %||% NA_character_
   latent_strata <- lapply(model$latents, function(x) if (x$shared) NA_character_ else strata)
-  states <- length(model$compartments) * length(strata)
+  states <- n_states(model)
   cells <- engine$schedule$cells[seq_along(engine$means), ]
   list2DF(list(
     type = rep(
@@ -126,4 +137,12 @@ problem_tests <- function() {
     data = function(data, x) is.list(check_data(data)),
     params = function(params, x) identical(resolve_params(x$model, params), params)
   )
+}
+
+#' The work in one run of a filter, in instructions on single particles
+#' @noRd
+filter_cost <- function(engine, particles) {
+  # A scalar instruction costs as much as a few lanes of a tile, and a call back to R hundreds.
+  lanes <- if (engine$method == "moments") 4 else max(particles, 64)
+  engine$instructions * lanes * if (engine$model$compiled) 1 else 200
 }

@@ -6,6 +6,12 @@ fit_problem <- function(fit) {
   suppressWarnings(new_problem(fit$model, fit$data), classes = "epipal_warning")
 }
 
+#' The deterministic likelihood of a fit or an MCMC result
+#' @noRd
+result_likelihood <- function(x, problem = fit_problem(x)) {
+  open_likelihood(problem, likelihood_of(x)$name, blocks = x$settings$blocks)
+}
+
 #' The flat positions, named, of the estimated parameters. A filter counts all of them.
 #' @noRd
 estimated_positions <- function(x) {
@@ -50,7 +56,7 @@ result_filter <- function(x, quantiles = NULL, threads = NULL, likelihood = like
     likelihood <- choose_likelihood(problem, "auto", "value")
   }
   if (!likelihood$particles) {
-    return(filter_deterministic(problem, likelihood, x$params))
+    return(filter_deterministic(problem, likelihood, x$params, x$settings$blocks))
   }
   filter_particles(
     problem, likelihood$engine, x$params, particles, x$settings$blocks, FALSE, x$settings$seed,

@@ -1,4 +1,4 @@
-#' The Poisson approximate log-likelihood
+#' A deterministic log-likelihood
 #'
 #' `pal_loglik()` gives the log-likelihood of the data at one point. `pal_objective()` does the
 #' checking and compiling once, and returns a function for an optimiser or a sampler to call.
@@ -15,9 +15,13 @@
 #'   `"gradient"`. It is exact, and `NA` where the value is `-Inf`.
 #' @param method `"pal"` for a model without latents. `"laplace"` also takes latents that only
 #'   affect reporting, and are drawn afresh for each row: it integrates each out by a quadrature
-#'   centred on its Laplace approximation, and updates with its posterior mean. `"auto"` picks
-#'   between them. For other latents, see [pal_smc()]. `"ode"` and `"lna"` are the classical
+#'   centred on its Laplace approximation, and updates with its posterior mean. `"moments"`, the
+#'   moment filter, takes any model, and is much closer to the exact likelihood: see [pal_methods].
+#'   `"auto"` takes the first of these that suits the model. `"ode"` and `"lna"` are the classical
 #'   likelihoods of [pal_comparators], whose gradients come from differences.
+#' @param blocks For `"moments"`: `"strata"`, or a list of groups of strata, keeps a covariance only
+#'   within each. The cost then grows in step with the strata, and the error is small when the
+#'   blocks are weakly coupled.
 #' @return `pal_loglik()` returns a number. `pal_objective()` returns
 #'   `function(x, gradient = FALSE)`, where `x` is like `coef(model)`: unnamed and in that order, or
 #'   named like `params`. The function can be saved, or sent to a worker.

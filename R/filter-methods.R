@@ -19,8 +19,8 @@
 #'   `name` and `stratum`, its `mean`, any `sd` and quantiles, and the `observed` count.
 #'   Compartments and latents are given the counts up to and including that time, and streams only
 #'   the counts before it. `summary()` adds the rows that fitted worst. `plot()` gives a ggplot,
-#'   with 50% and 95% bands for a particle filter, which it runs again if it did not keep those
-#'   quantiles.
+#'   with 50% and 95% bands for the moment filter and for a particle filter, which it runs again if
+#'   it did not keep those quantiles.
 #' @examples
 #' sir <- pal_model(
 #'   initial = list(S = 762, I = 1, R = 0),

@@ -1,8 +1,8 @@
-#' Filter the hidden epidemic with the PAL
+#' Filter the hidden epidemic deterministically
 #'
 #' Runs the deterministic filter of [pal_loglik()], and keeps what it found at each row: the
 #' expected size of each compartment given the counts so far, and the expected counts given those
-#' before.
+#' before. The moment filter also gives their standard deviations and bands.
 #'
 #' @inheritParams pal_loglik
 #' @return A `pal_filter`: see [pal_filter-methods].
@@ -20,13 +20,17 @@
 #' head(as.data.frame(filtered))
 #' plot(filtered)
 #' @export
-pal_filter <- function(model, data, params = NULL, method = "auto") {
+pal_filter <- function(model, data, params = NULL, method = "auto", blocks = NULL) {
   problem <- new_problem(model, data)
   likelihood <- choose_likelihood(problem, method, "value")
-  filter_deterministic(problem, likelihood, resolve_params(model, params))
+  params <- resolve_params(model, params)
+  filter_deterministic(problem, likelihood, params, usable_blocks(likelihood, blocks))
 }
 
-filter_deterministic <- function(problem, likelihood, params) {
+filter_deterministic <- function(problem, likelihood, params, blocks = NULL) {
+  if (likelihood$name == "moments") {
+    return(filter_moments(problem, params, blocks))
+  }
   if (is.null(likelihood$engine)) {
     return(filter_comparator(problem, likelihood$name, params))
   }

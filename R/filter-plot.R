@@ -19,7 +19,8 @@ plot.pal_filter <- function(x, what = "counts", strata = NULL, names = NULL, ...
 #' The filter, run again if it is one of particles and lacks the quantiles of the bands
 #' @noRd
 with_bands <- function(x) {
-  if (is.null(x$settings) || all(quantile_names(band_probabilities) %in% names(x$quantiles))) {
+  has_bands <- all(quantile_names(band_probabilities) %in% names(x$quantiles))
+  if (has_bands || !likelihood_of(x)$particles) {
     return(x)
   }
   settings <- x$settings

@@ -145,7 +145,7 @@ shuns_lower_bound <- function(fit, chosen) {
   if (likelihood_of(fit)$particles || length(chosen) == 0) {
     return(logical(length(chosen)))
   }
-  likelihood <- open_likelihood(fit_problem(fit), fit$method)
+  likelihood <- result_likelihood(fit)
   shares <- c(0.1, 0.99)
   vapply(chosen, function(name) {
     room <- fit$params[[name]] - fit$model$lower[[name]]

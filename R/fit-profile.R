@@ -164,7 +164,7 @@ profile_points <- function(fit, values, seed, known = NULL) {
     map_pieces(
       held, exact_profile_point,
       fit = fit[c("model", "params", "free", "status")], known = known,
-      likelihood = open_likelihood(fit_problem(fit), fit$method),
+      likelihood = result_likelihood(fit),
       seed = seed, label = "profile point"
     )
   }

@@ -22,7 +22,7 @@ curvature_covariance <- function(fit, nsim = 0, seed = NULL) {
 measure_covariance <- function(fit, nsim, seed) {
   problem <- fit_problem(fit)
   frame <- score_frame(fit$model, fit$params, fit$free, fit$status$at_bound)
-  likelihood <- open_likelihood(problem, fit$method)
+  likelihood <- result_likelihood(fit, problem)
   curvature <- frame_curvature(likelihood, frame)
   if (anyNA(curvature)) {
     likelihood$explain(fit$params)
@@ -177,7 +177,7 @@ bootstrap_estimates <- function(fit, nsim, seed) {
   results <- map_pieces(
     simulate_counts(problem, fit$params, nsim, seed), refit_counts,
     problem = problem, fit = fit[c("method", "params", "free", "status", "settings")],
-    likelihood = if (!likelihood_of(fit)$particles) open_likelihood(problem, fit$method),
+    likelihood = if (!likelihood_of(fit)$particles) result_likelihood(fit, problem),
     seed = seed, label = "refit"
   )
   results <- Filter(Negate(is_failed), results)

@@ -41,11 +41,12 @@
 #'   `"beta[2]"`.
 #' @param method `"pal"` or `"laplace"`, as in [pal_loglik()], or `"palsmc"` (also spelt `"smc"`)
 #'   for the likelihood of [pal_smc()]. `"auto"` takes the first of these that suits the model.
+#'   `"moments"` is the moment filter, which takes any model, with or without `blocks`.
 #'   `"ode"` and `"lna"` are the classical likelihoods of [pal_comparators].
 #' @param starts The number of starts: the first is `params`, and the others are random points round
 #'   it. The default is 4, or 1 for `"smc"`. Or the starts themselves: a data frame or matrix with a
 #'   row for each and flat names for its columns, or a list of values like `params`.
-#' @param particles,blocks For `"smc"` only: see [pal_smc()]. The default is 1,000 particles.
+#' @param particles,blocks See [pal_smc()]. The default is 1,000 particles.
 #' @param iterations For `"smc"` only: the most steps from each start, by default 900. Each costs
 #'   about three runs of the filter.
 #' @param checkpoint The path of a file in which to keep the progress. If the fit is killed, the
@@ -86,27 +87,30 @@ pal_fit <- function(model, data, params = NULL, fixed = NULL, method = "auto", s
     return(warn_concerns(fit))
   }
   resolve_threads(threads)
-  warn_no_particles(
-    chosen$name, "smc",
-    particles = particles, blocks = blocks, iterations = iterations
-  )
-  likelihood <- open_likelihood(problem, chosen$name)
-  warn_concerns(fit_deterministic(problem, likelihood, params, free, starts, seed, checkpoint))
+  warn_no_particles(chosen$name, "smc", particles = particles, iterations = iterations)
+  blocks <- usable_blocks(chosen, blocks)
+  likelihood <- open_likelihood(problem, chosen$name, blocks = blocks)
+  fit <- fit_deterministic(problem, likelihood, params, free, starts, seed, checkpoint, blocks)
+  warn_concerns(fit)
 }
 
-fit_deterministic <- function(problem, likelihood, params, free, starts, seed, checkpoint) {
+fit_deterministic <- function(problem, likelihood, params, free, starts, seed, checkpoint,
+                              blocks = NULL) {
   model <- problem$model
   plans <- plan_starts(starts %||% 4, model, params, free)
   call <- list(
     model = model, data = problem$schedule, params = params, fixed = free,
     method = likelihood$method, starts = starts
   )
+  call$blocks <- blocks
   checkpoint <- open_checkpoint(checkpoint, call, seed)
+  settings <- list(seed = checkpoint$seed, starts = starts)
+  settings$blocks <- blocks
   best <- maximise(likelihood, new_transform(model, params, free), plans, checkpoint)
   best <- settle_on_bounds(best, likelihood)
   new_fit(
     problem, likelihood$method, best$params, free, best$loglik, best$starts, best$trace,
-    settings = list(seed = checkpoint$seed, starts = starts), status = best$status
+    settings = settings, status = best$status
   )
 }
 

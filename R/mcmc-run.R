@@ -3,12 +3,12 @@
 
 #' A run: each chain's state, and the pieces of its records, which the core lays out draw by draw
 #' @noRd
-new_run <- function(chains, records = rep(list(list()), length(chains))) {
-  list(chains = chains, records = records)
+new_run <- function(chains, screen, records = rep(list(list()), length(chains))) {
+  list(chains = chains, screen = screen, records = records)
 }
 
 resumed_run <- function(x) {
-  new_run(x$chains, lapply(seq_along(x$chains), function(k) {
+  new_run(x$chains, x$settings$screen, lapply(seq_along(x$chains), function(k) {
     layers <- function(values) matrix(values[, k, ], nrow(values), dim(values)[[3]])
     list(c(t(cbind(layers(x$draws), layers(x$stats)))))
   }))
@@ -90,7 +90,8 @@ advance_on_worker <- function(chain, seed, x, loglik, until, threads) {
 add_slice <- function(run, slice) {
   kept <- !vapply(slice, is_failed, NA)
   extend <- function(pieces, chain) c(pieces, if (length(chain$records) > 0) list(chain$records))
-  new_run(lapply(slice[kept], `[[`, "state"), Map(extend, run$records[kept], slice[kept]))
+  records <- Map(extend, run$records[kept], slice[kept])
+  new_run(lapply(slice[kept], `[[`, "state"), run$screen, records)
 }
 
 #' `x` as a result, with the draws of `run`

@@ -5,6 +5,9 @@ first_particles <- 256L
 # Past this an iteration takes seconds, which the user should choose knowingly.
 most_automatic_particles <- 32768L
 
+# The two screens are about equally quick where their log-likelihoods differ by this much.
+far_off <- 10
+
 #' The most particles that a chain may choose, or the user's number
 #' @noRd
 most_particles <- function(x, target) {
@@ -76,6 +79,28 @@ stop_zero_start <- function(reason) {
     ),
     class = "epipal_no_start"
   )
+}
+
+#' What delayed acceptance screens with: "moments", or `NULL` for the PAL
+#'
+#' The warm-up's regression mends a PAL that is a little off, and that is the cheaper screen.
+#' @noRd
+choose_screen <- function(x, target, problem) {
+  blocks <- target$stochastic$blocks
+  if (x$method != "da" || covariance_bytes(problem, blocks) > limits$covariance_bytes$most) {
+    return(NULL)
+  }
+  x$settings$screen <- "moments"
+  other <- mcmc_target(x, NULL, problem)
+  # There are up to 8 moves on the screen for each parameter, and seldom under 1,000 particles.
+  screening <- 8 * nrow(x$priors) * filter_cost(other$deterministic, 1)
+  if (screening > filter_cost(target$stochastic, x$settings$particles %||% 1000)) {
+    return(NULL)
+  }
+  surface <- posterior_surface(other, exact = TRUE)
+  mode <- best_mode(surface, to_unconstrained(prior_transform(x)), starts = 1)
+  gap <- surface$value(mode) - posterior_surface(target, exact = TRUE)$value(mode)
+  if (surface$value(mode) > -Inf && abs(gap) > far_off) "moments"
 }
 
 first_chains <- function(x, target) {

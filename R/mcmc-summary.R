@@ -109,7 +109,7 @@ check_width <- function(x) {
   seed <- x$settings$seed
   scores <- tryCatch(
     simulated_scores(
-      open_likelihood(problem, x$likelihood), frame, simulate_counts(problem, x$params, 200, seed),
+      result_likelihood(x, problem), frame, simulate_counts(problem, x$params, 200, seed),
       seed
     ),
     epipal_error = identity

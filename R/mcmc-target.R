@@ -48,12 +48,16 @@ mcmc_target <- function(x, loglik = NULL, problem = fit_problem(x)) {
     filter <- comparator_filter(problem, likelihood$name, tolerance = 1e-6)
     loglik <- function(params) sum(filter(params)$log_probabilities)
     target$loglik <- host_loglik(loglik, names(x$params))
-  } else if (likelihood$particles) {
-    blocks <- resolve_blocks(x$model, x$settings$blocks)
-    target$stochastic <- new_engine(problem, likelihood$engine, blocks = blocks)
-    target$deterministic <- new_engine(problem, gradient = TRUE)
   } else {
-    target$deterministic <- new_engine(problem, likelihood$engine, gradient = TRUE)
+    blocks <- resolve_blocks(x$model, x$settings$blocks)
+    if (likelihood$particles) {
+      target$stochastic <- new_engine(problem, likelihood$engine, blocks = blocks)
+      likelihood <- likelihood_of(x$settings$screen %||% "pal")
+    }
+    target$deterministic <- new_engine(
+      problem, likelihood$engine,
+      gradient = TRUE, blocks = if (likelihood$takes_blocks) blocks
+    )
   }
   target
 }

@@ -6,18 +6,19 @@
 #' @section Methods:
 #' | `method` | Samples the posterior of | Draws, warm-up | Use it |
 #' |---|---|---|---|
-#' | `"nuts"` | The PAL or Laplace likelihood | 1,000, 500 | First, and for many parameters |
+#' | `"nuts"` | The PAL, Laplace or moment likelihood | 1,000, 500 | First, and for many parameters |
 #' | `"mh"` | The same | 10,000, 5,000 | When the likelihood has jumps or walls |
 #' | `"da"` | The exact likelihood, or PALSMC | 2,500, 600 | For the exact answer |
 #' | `"pmmh"` | The same | 10,000, 1,000 | When the PAL is no guide at all |
 #'
 #' `"nuts"` is the No-U-Turn sampler with a dense metric, `"mh"` is random-walk Metropolis, and
 #' `"pmmh"` is the same on a particle filter's estimate. `"da"` is delayed acceptance: it moves
-#' several times on a screen made from the PAL, then runs the filter once to accept or reject where
-#' it got to. The screen is tempered and recentred in the warm-up, and does not change the target.
+#' several times on a cheap screen, then runs the filter once to accept or reject where it got to.
+#' The screen is the PAL, or the moment filter where the PAL is far off and that costs little. It is
+#' tempered and recentred in the warm-up, and does not change the target.
 #'
 #' The PAL ignores part of the epidemic's own noise, so its posterior can be too narrow. `summary()`
-#' checks for that.
+#' checks for that, and `likelihood = "moments"` mends it.
 #'
 #' @section Long runs:
 #' Ctrl-C ends a run early and returns the draws so far, which `update()` completes. With a
@@ -42,9 +43,9 @@
 #' @param chains The number of chains.
 #' @param particles For `"pmmh"` and `"da"`. By default each chain chooses in its warm-up, up to
 #'   32,768, so that the log-likelihood has a standard deviation of about 0.7.
-#' @param likelihood For `"nuts"` and `"mh"`: `"pal"` or `"laplace"`, as `method` in [pal_loglik()];
-#'   or a function from the flat named parameters to a log-likelihood, with the attribute
-#'   `"gradient"` for NUTS. A function is not kept in the result, so `update()` needs it again. For
+#' @param likelihood For `"nuts"` and `"mh"`: `"pal"`, `"laplace"` or `"moments"`, as `method` in
+#'   [pal_loglik()]; or a function from the flat named parameters to a log-likelihood, with the
+#'   attribute `"gradient"` for NUTS. A function is not kept in the result, so `update()` needs it again. For
 #'   `"pmmh"` and `"da"`: `"exact"` (the guided filter, and the default), `"bootstrap"` (the same
 #'   target) or `"palsmc"`. `"mh"` also takes `"ode"` and `"lna"`: see [pal_comparators].
 #' @param starts The number of searches for the best mode. With 0, chains start round `params`.
@@ -87,11 +88,12 @@ pal_mcmc <- function(model, data, priors, method = "nuts", params = NULL, fixed 
     stop_epipal("There is nothing to sample: the model has no parameter outside {.arg fixed}.")
   }
   check_limit("sampled_params", length(free), "Fix some, or use pal_fit().")
+  name <- resolve_likelihood(likelihood, method, problem)
   x <- list(
     format_version = current_format, model = model, data = problem$data, method = method,
-    likelihood = resolve_likelihood(likelihood, method, problem),
+    likelihood = name,
     params = resolve_params(model, params), priors = resolve_priors(model, priors, free),
-    settings = c(filter_settings(method, particles, blocks), list(
+    settings = c(filter_settings(method, name, particles, blocks), list(
       warmup = check_count(warmup %||% mcmc_methods[[method]]$warmup, 0, 1e9, "warmup"),
       chains = check_count(chains, max = 1000), starts = check_count(starts, min = 0, max = 1e5),
       target_acceptance = check_number(target_acceptance, 0, 1),
@@ -107,7 +109,12 @@ pal_mcmc <- function(model, data, priors, method = "nuts", params = NULL, fixed 
   checkpoint <- open_checkpoint(checkpoint, mcmc_identity(x, loglik), seed)
   x$settings$seed <- checkpoint$seed
   x$settings$iterations <- iterations
-  run <- read_checkpoint(checkpoint) %||% new_run(first_chains(x, target))
+  run <- read_checkpoint(checkpoint)
+  x$settings$screen <- if (is.null(run)) choose_screen(x, target, problem) else run$screen
+  if (!is.null(x$settings$screen)) {
+    target <- mcmc_target(x, loglik, problem)
+  }
+  run <- run %||% new_run(first_chains(x, target), x$settings$screen)
   finish_mcmc(x, run_mcmc(x, run, target, loglik, threads, checkpoint))
 }
 
@@ -135,12 +142,15 @@ update.pal_mcmc <- function(object, iterations = NULL, threads = NULL, likelihoo
   finish_mcmc(object, run_mcmc(object, run, target, likelihood, threads, checkpoint))
 }
 
-filter_settings <- function(method, particles, blocks) {
+filter_settings <- function(method, likelihood, particles, blocks) {
   if (!uses_particles(method)) {
-    warn_no_particles(method, c("da", "pmmh"), particles = particles, blocks = blocks)
-    return(list(particles = NULL, blocks = NULL))
+    warn_no_particles(method, c("da", "pmmh"), particles = particles)
+    particles <- NULL
   }
-  list(particles = if (!is.null(particles)) check_count(particles), blocks = blocks)
+  list(
+    particles = if (!is.null(particles)) check_count(particles),
+    blocks = usable_blocks(likelihood_of(likelihood), blocks)
+  )
 }
 
 check_iterations <- function(iterations, x) {
@@ -150,10 +160,10 @@ check_iterations <- function(iterations, x) {
   iterations
 }
 
-#' All that decides the draws, but for the seed and their number
+#' All that decides the draws, but for the seed, their number, and the screen, which a run holds
 #' @noRd
 mcmc_identity <- function(x, loglik) {
-  settings <- x$settings[setdiff(names(x$settings), c("seed", "iterations"))]
+  settings <- x$settings[setdiff(names(x$settings), c("seed", "iterations", "screen"))]
   parts <- unclass(x)[c("model", "data", "method", "params", "priors")]
   c(parts, settings, list(likelihood = loglik %||% x$likelihood))
 }

@@ -4,7 +4,8 @@
 #' parameters' uncertainty. Each run of the filter has its own parameters and ancestors, so the
 #' early part of a long series keeps its spread.
 #'
-#' The exact filter's trajectories are whole people. The PAL's are intensities: their latents are
+#' The exact filter's trajectories are whole people. The moment filter's are Gaussian, cut off at
+#' zero, and like those are given all the data. The PAL's are intensities: their latents are
 #' given all the data, but the intensities are corrected only by the counts so far, and lack the
 #' spread of whole people about them. A message says when `"auto"` has to use those.
 #'
@@ -41,7 +42,7 @@ pal_smooth <- function(x, draws = 200, filter = "auto", particles = 250, runs = 
   if (filter == "auto" && states$filter == "pal") {
     inform_epipal(c(
       "The exact filter collapses or is slow here, so these are the PAL's intensities.",
-      i = "Their bands are too narrow. See {.code ?pal_smooth}."
+      i = "Their bands are too narrow, which those of {.code filter = \"moments\"} are not."
     ), class = "epipal_pal_states")
   }
   variables <- engine_variables(states$engine)
@@ -61,7 +62,7 @@ print.pal_smooth <- function(x, ...) {
   writeLines(c(
     sprintf(
       "<pal_smooth> %d trajectories at %d times, from the %s", length(x$trajectories),
-      length(x$times), if (x$filter == "exact") "exact filter" else "PAL"
+      length(x$times), path_filters[[x$filter]]
     ),
     paste("Variables:", toString(unique(x$variables$name), width = 68))
   ))
@@ -107,7 +108,7 @@ plot.pal_smooth <- function(x, what = "states", strata = NULL, names = NULL, ...
 
 check_smooth <- function(x, arg = "x") {
   check_format(x, "pal_smooth", arg, list(
-    filter = function(filter, x) is_one_of(filter, c("exact", "pal")),
+    filter = function(filter, x) is_one_of(filter, names(path_filters)),
     strata = are_strata,
     times = are_rising_times,
     variables = are_variables,

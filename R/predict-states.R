@@ -3,9 +3,16 @@
 # Instructions times particles over all runs: about ten seconds on one core.
 path_budget <- 1e10
 
+path_filters <- c(exact = "exact filter", moments = "moment filter", pal = "PAL")
+
 path_settings <- function(x, draws, filter, particles, runs, blocks, threads) {
+  check_choice(filter, c("auto", names(path_filters)))
+  # Its estimate may be one that no whole number of first cases reproduces.
+  if (filter == "auto" && likelihood_of(x)$name == "moments") {
+    filter <- "moments"
+  }
   list(
-    draws = check_count(draws, max = 1e6), filter = check_choice(filter, c("auto", "exact", "pal")),
+    draws = check_count(draws, max = 1e6), filter = filter,
     particles = check_count(particles), runs = if (!is.null(runs)) check_count(runs),
     blocks = resolve_blocks(x$model, blocks %||% x$settings$blocks),
     threads = resolve_threads(threads)
@@ -42,6 +49,9 @@ sample_states <- function(x, problem, rows, settings, history = FALSE) {
 }
 
 choose_filter <- function(problem, params, rows, settings, history) {
+  if (settings$filter == "moments") {
+    return(moment_path_filter(problem, settings, history))
+  }
   if (settings$filter != "pal") {
     exact <- path_filter(problem, "exact", settings, history)
     quick <- 50 * exact$cost < path_budget
@@ -69,13 +79,6 @@ path_filter <- function(problem, name, settings, history) {
     list(paths = if (all(values[seq_len(rows), engine$log_weights] > -Inf)) rep(list(path), n))
   }
   list(name = name, engine = engine, cost = filter_cost(engine, particles), run = run)
-}
-
-#' The work in one run of a particle filter, in instructions on single particles
-#' @noRd
-filter_cost <- function(engine, particles) {
-  # A call back to R costs as much as hundreds of instructions.
-  engine$instructions * max(particles, 64) * if (engine$model$compiled) 1 else 200
 }
 
 #' Whether a trial run keeps more than a particle or two in nearly all rows
@@ -123,7 +126,7 @@ report_lost_runs <- function(kept, runs, filter, centre, rows) {
 whole_people <- function(states) {
   engine <- states$engine
   carried <- do.call(rbind, states$paths)[, engine$carried, drop = FALSE]
-  if (states$filter == "exact") {
+  if (states$filter != "pal") {
     return(carried)
   }
   model <- engine$model
@@ -132,10 +135,8 @@ whole_people <- function(states) {
   for (stratum in seq_len(strata)) {
     carried[, places[stratum, ]] <- share_out(carried[, places[stratum, ], drop = FALSE])
   }
-  markov <- Filter(function(latent) !is.na(latent$start), model$latents)
-  latents <- sum(vapply(markov, function(latent) if (latent$shared) 1 else strata, 0))
-  windows <- seq_len(ncol(carried)) > length(places) + latents
-  carried[, windows] <- stats::rpois(nrow(carried) * sum(windows), carried[, windows])
+  windows <- window_positions(engine)
+  carried[, windows] <- stats::rpois(nrow(carried) * length(windows), carried[, windows])
   carried
 }
 

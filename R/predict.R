@@ -26,8 +26,9 @@
 #' @param draws The number of paths to simulate.
 #' @param filter How hidden states are found. `"exact"` is the guided filter of [pal_pfilter()].
 #'   `"pal"` is the PAL or PALSMC, whose intensities are turned into whole people by a multinomial
-#'   draw: it never collapses on large counts, but understates the state's uncertainty. `"auto"` is
-#'   the exact filter, unless a trial run collapses or would be slow.
+#'   draw: it never collapses on large counts, but understates the state's uncertainty. `"moments"`
+#'   is the moment filter, which has neither fault. `"auto"` is that for a result of the moment
+#'   filter, and otherwise the exact filter, or the PAL if a trial run collapses or would be slow.
 #' @param particles The number of particles in each run of the filter.
 #' @param runs The number of runs of the filter, each at its own draw of the parameters. By default
 #'   it is 200, or as few as 20 for a large model.

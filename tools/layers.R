@@ -29,6 +29,7 @@ layer_faults <- function(files = Sys.glob("R/*.R"), layers = documented_layers()
   upward <- which(rank[used] > rank[user])
   c(
     sprintf("%s: its family has no place among the layers", unique(defined$file[is.na(rank)])),
+    sprintf("%s is defined twice", defined$name[duplicated(defined$name)]),
     sprintf("The layer `%s` has no file", setdiff(layers, family(files))),
     sprintf(
       "%s: %s uses %s, from the later %s", defined$file[user[upward]], defined$name[user[upward]],

@@ -134,19 +134,10 @@ bench_exact <- function() {
 }
 
 bench_rotavirus_fit <- function() {
-  peer <- pomp_rotavirus(rotavirus_cases())
   data <- pal_example_data("rotavirus")
-  pomp <- time_each(pomp = suppressWarnings(pomp::pfilter(peer, Np = 1000)), rounds = 3)$pomp
-  rough <- list(beta = c(10, 0.4, 0.4), phase = 0, amplitude = 0.1, sigma_q = 0.05, shape = 10)
   model <- rotavirus_model("OvOv")
-  for (n in c(1000, 3000)) {
-    seconds <- elapsed(fit <- pal_fit(model, data, rough, particles = n, seed = 1, threads = 2))
-    scores <- vapply(1:10, function(seed) {
-      pal_smc(model, data, coef(fit), 20000, seed = seed, threads = 2, summaries = FALSE)$loglik
-    }, 0)
-    what <- sprintf("Rotavirus OvOv fit, %d particles, in pomp filters", n)
-    report(what, seconds / pomp, duration(seconds), at_most = 25)
-    detail <- sprintf("se %.2f", stats::sd(scores) / sqrt(10))
-    report("  its log-likelihood, by 10 runs of 20,000", mean(scores), detail, at_least = -6892)
-  }
+  seconds <- elapsed(fit <- pal_fit(model, data, rough_rotavirus, seed = 1, threads = 2))
+  what <- "Rotavirus OvOv PALSMC fit / a pomp filter"
+  report_ratio(what, seconds, pomp_rotavirus_seconds(), at_most = 25)
+  report_rotavirus_score(fit)
 }

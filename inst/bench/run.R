@@ -12,13 +12,14 @@ options(epipal.threads = 1)
 for (file in c("models.R", "measles-models.R", "bench-models.R")) {
   source(system.file("studies", file, package = "epipal", mustWork = TRUE))
 }
-for (file in c("measure.R", "peers.R", "filters.R", "measles.R", "samplers.R", "results.R")) {
-  source(file.path("inst/bench", file))
+for (file in c("measure", "peers", "filters", "moments", "measles", "samplers", "results")) {
+  source(file.path("inst/bench", paste0(file, ".R")))
 }
 
 groups <- list(
   startup = bench_startup, pal = bench_pal, smc = bench_smc, exact = bench_exact,
-  fit = bench_rotavirus_fit, measles = bench_measles, scaling = bench_scaling,
+  moments = bench_moments, fit = bench_rotavirus_fit,
+  measles = bench_measles, scaling = bench_scaling,
   spatpomp = bench_spatpomp, da = bench_delayed_acceptance, stan = bench_stan,
   results = bench_results
 )

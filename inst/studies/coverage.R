@@ -1,6 +1,6 @@
-# How often 95% intervals cover the truth, over simulated outbreaks of three models.
+# How often 95% intervals cover the truth, over simulated outbreaks of several models.
 #
-#   Rscript inst/studies/coverage.R [outbreaks = 500] [models = sir,school,ages]
+#   Rscript inst/studies/coverage.R [outbreaks = 500] [models = sir,school,...] [methods = pal,...]
 #
 # docs/intervals.md has the results.
 
@@ -13,6 +13,20 @@ sir_flows <- list(
   infection = pal_flow("S", "I", rate = ~ beta * I / N),
   recovery = pal_flow("I", "R", rate = ~gamma)
 )
+
+# Growth from `seeds` people in each of E and I, and decline from day 35.
+lockdown_study <- function(seeds) {
+  list(times = 1:100, least = 200, model = pal_model(
+    initial = list(S = 8e6, E = ~seeds, I = ~seeds, R = 0),
+    flows = list(
+      infection = pal_flow("S", "E", rate = ~ ifelse(t < 35, before, after) * I / N),
+      onset = pal_flow("E", "I", rate = 0.4),
+      recovery = pal_flow("I", "R", rate = 0.25)
+    ),
+    observe = list(cases = pal_incidence("onset", report = 0.1, dist = "negbin", size = ~k)),
+    params = list(before = 0.9, after = 0.2, seeds = seeds, k = 20)
+  ))
+}
 
 # Each model's parameters are the truth. An outbreak with under `least` cases would not be fitted.
 studies <- list(
@@ -48,6 +62,22 @@ studies <- list(
       observe = list(cases = pal_incidence("onset", report = ~q, dist = "negbin", size = 100)),
       params = list(beta = c(1.1, 0.6), q = 0.3)
     )
+  ),
+  seeds1 = lockdown_study(1), seeds3 = lockdown_study(3), seeds10 = lockdown_study(10),
+  seeds100 = lockdown_study(100),
+  # Daily incidence in a city, with noise in each day's transmission.
+  noisy = list(
+    times = 1:70, least = 0, methods = c("moments", "palsmc"),
+    model = pal_model(
+      initial = list(S = 499900, I = 100, R = 0),
+      latent = list(xi = pal_latent(~ gamma(shape, shape))),
+      flows = list(
+        infection = pal_flow("S", "I", rate = ~ beta * xi * I / N),
+        recovery = pal_flow("I", "R", rate = 0.2)
+      ),
+      observe = list(cases = pal_incidence("infection", report = ~q)),
+      params = list(beta = 0.4, q = 0.2, shape = 25)
+    )
   )
 )
 
@@ -59,33 +89,42 @@ simulate_outbreaks <- function(study) {
   Filter(large, split(simulated[columns], simulated$sim))[seq_len(outbreaks)]
 }
 
-# A matrix of parameters by what each method's interval did
-try_outbreak <- function(data, seed, study) {
-  fit <- pal_fit(study$model, data, fixed = study$fixed, starts = 1, seed = seed)
-  default <- confint(fit)
+# A matrix of parameters by what the fit found
+try_outbreak <- function(data, seed, study, method) {
+  fit <- pal_fit(study$model, data, fixed = study$fixed, method = method, starts = 1, seed = seed)
+  default <- summary(fit)$coefficients
   wald <- confint(fit, method = "wald")
-  truth <- coef(study$model)[rownames(default)]
+  truth <- coef(study$model)[rownames(wald)]
   # An interval of NA counts as a miss.
-  covers <- function(ends) (ends[, 1] <= truth & truth <= ends[, 2]) %in% TRUE
-  width <- function(ends) ends[, 2] - ends[, 1]
-  cbind(default = covers(default), wald = covers(wald), ratio = width(default) / width(wald))
+  covers <- function(lower, upper) (lower <= truth & truth <= upper) %in% TRUE
+  found <- cbind(
+    default = covers(default$lower, default$upper), wald = covers(wald[, 1], wald[, 2]),
+    estimate = default$estimate, se = default$se
+  )
+  `rownames<-`(found, names(truth))
 }
 
-run_study <- function(name) {
+run_study <- function(name, method) {
   study <- studies[[name]]
   data <- simulate_outbreaks(study)
   results <- suppressWarnings(
-    simplify2array(Map(try_outbreak, data, seq_along(data), list(study))),
+    simplify2array(Map(try_outbreak, data, seq_along(data), list(study), method)),
     classes = "epipal_warning"
   )
+  by_parameter <- function(column, f, ...) apply(results[, column, ], 1, f, ...)
   data.frame(
-    model = name, parameter = rownames(results),
-    default = 100 * rowMeans(results[, "default", ]), wald = 100 * rowMeans(results[, "wald", ]),
-    times_as_wide = apply(results[, "ratio", ], 1, stats::median, na.rm = TRUE)
+    model = name, method = method, parameter = rownames(results),
+    default = 100 * by_parameter("default", mean), wald = 100 * by_parameter("wald", mean),
+    error_over_spread = by_parameter("se", stats::median, na.rm = TRUE) /
+      by_parameter("estimate", stats::mad)
   )
 }
 
-chosen <- if (length(arguments) > 1) strsplit(arguments[[2]], ",")[[1]] else names(studies)
-coverage <- do.call(rbind, lapply(chosen, run_study))
+listed <- function(k) if (length(arguments) >= k) strsplit(arguments[[k]], ",")[[1]]
 cat(sprintf("Coverage of 95%% intervals over %d outbreaks, in percent\n", outbreaks))
-print(coverage, row.names = FALSE, digits = 3)
+for (name in if (is.null(listed(2))) names(studies) else listed(2)) {
+  methods <- listed(3)
+  if (is.null(methods)) methods <- studies[[name]]$methods
+  if (is.null(methods)) methods <- c("pal", "moments")
+  print(do.call(rbind, lapply(methods, run_study, name = name)), row.names = FALSE, digits = 3)
+}

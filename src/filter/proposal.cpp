@@ -117,10 +117,10 @@ Peak peak_by_scoring(const Posterior& posterior, Expr low, Expr high) {
   return {position, there(curvature), there(select(blocked, slope, 0))};
 }
 
-Peak find_peak(const Posterior& posterior, Expr low, Expr high) {
+std::optional<Peak> closed_form_peak(const Posterior& posterior) {
   const Family family = posterior.prior.family;
   const std::optional<PoissonForm> form = poisson_form(posterior);
-  if (!form || family == Family::lognormal) return peak_by_scoring(posterior, low, high);
+  if (!form || family == Family::lognormal) return std::nullopt;
   if (family == Family::gamma) return peak_of_gamma(posterior, *form);
   return family == Family::beta ? peak_of_beta(posterior, *form)
                                 : peak_on_identity_scale(posterior, *form);
@@ -150,7 +150,9 @@ Proposal::Proposal(const Posterior& posterior, Placement placement) : posterior_
   const Scale scale = posterior.prior.scale();
   const Expr low = to_scale(scale, posterior.lower);
   const Expr high = to_scale(scale, posterior.upper);
-  const Peak peak = find_peak(posterior, low, high);
+  const std::optional<Peak> simple = closed_form_peak(posterior);
+  is_simple_ = simple.has_value();
+  const Peak peak = simple ? *simple : peak_by_scoring(posterior, low, high);
   // A logistic of scale 0.58 is the nearest to a standard normal, and half of one of scale 0.8 to
   // a standard exponential. On a log scale a flat peak has an exponential tail of rate `curvature`.
   Expr precision = peak.curvature * (1 / (0.58 * 0.58));

@@ -37,9 +37,12 @@ class Proposal {
   };
   // The quantile `p`; `q` is 1 - p.
   Point at(Expr p, Expr q) const;
+  // Whether the posterior is one of the simple shapes whose peak has a closed form.
+  bool is_simple() const { return is_simple_; }
 
  private:
   const Posterior& posterior_;
+  bool is_simple_;
   Expr centre_;
   Expr spread_;
   Expr below_;  // The untruncated odds of lying beyond each bound.

@@ -34,10 +34,11 @@ Quadrature::Quadrature(const Posterior& posterior, Expr log_likelihood, Placemen
   const Proposal proposal(posterior, placement);
   Exprs log_heights;
   Expr highest = graph.constant(-1 / kTiny);
-  // With fixed nodes the rule's error is also the gradient's, so it must be far smaller.
-  const bool fixed = placement == Placement::fixed;
+  // The coarse rule is within 0.003 on a simple shape. With fixed nodes that error would also be
+  // the gradient's, which an optimiser could not live with.
+  const bool fine = placement == Placement::fixed || !proposal.is_simple();
   for (const QuadratureNode& node :
-       fixed ? quadrature_nodes(10, 1, 4.5) : quadrature_nodes(5, 1.5, 4.5)) {
+       fine ? quadrature_nodes(10, 1, 4.5) : quadrature_nodes(5, 1.5, 4.5)) {
     const auto point = proposal.at(graph.constant(node.p), graph.constant(node.q));
     nodes_.emplace_back(posterior.latent, point.value);
     log_heights.push_back(point.log_prior + nodes_.back()(log_likelihood));

@@ -40,6 +40,12 @@ Expr Context::check(Expr x, CheckSite site) {
   return checked;
 }
 
+Exprs param_nodes(Graph& graph, const Model& model) {
+  Exprs params;
+  for (int i = 0; i < model.params; ++i) params.push_back(graph.param(i));
+  return params;
+}
+
 Scope::Scope(Context& context, Exprs state, int step)
     : latents(context.model.latents.size()),
       previous(latents.size()),

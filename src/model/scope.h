@@ -39,6 +39,8 @@ class Context {
   std::vector<Exprs> steady_values_;
 };
 
+Exprs param_nodes(Graph& graph, const Model& model);
+
 // The formulas' values at one moment: a step of the interval, a state and the latents.
 class Scope {
  public:

@@ -25,8 +25,7 @@ std::vector<Traced> trace_all(const Setting& setting, const Itinerary& itinerary
   for (const Itinerary::Stop& stop : itinerary.stages) {
     Traced& stage = stages.emplace_back();
     stage.graph = std::make_unique<Graph>(count(stop.calls), budget);
-    Exprs params;
-    for (int i = 0; i < setting.model.params; ++i) params.push_back(stage.graph->param(i));
+    const Exprs params = param_nodes(*stage.graph, setting.model);
     const bool moves = stop.kind == StageKind::transition;
     stage.context = std::make_unique<Context>(
         setting.model, moves ? setting.steps : setting.schedule, *stage.graph, stop.calls, params);
@@ -161,15 +160,20 @@ class Assembler {
     std::vector<int>& shown = compiled_.shown;
     compiled_.opens = setting_.schedule.opens;
     shown.assign(layout.stratum_of.size(), kNone);
+    compiled_.latent_of = shown;
     for (int i = 0; i < model.at(model.compartments, 0); ++i) shown[i] = slot(i);
     const auto column_of = [&](int j, int s) {
       return layout.latents.first + variables_.latent(j, s) - variables_.latent(0, 0);
     };
     for (int j = 0; j < count(model.latents); ++j) {
       for (int s = 0; s < model.size_of(model.latents[j]); ++s) {
-        shown[column_of(j, s)] = slot(variables_.latent(j, s));
-        if (layout.previous_of[j] != kNone)
-          shown[layout.previous_of[j] + s] = shown[column_of(j, s)];
+        for (const int v : {column_of(j, s),
+                            layout.previous_of[j] == kNone ? kNone : layout.previous_of[j] + s}) {
+          if (v == kNone) continue;
+          shown[v] = slot(variables_.latent(j, s));
+          compiled_.latent_of[v] = count(compiled_.latents);
+        }
+        compiled_.latents.push_back(variables_.all[variables_.latent(j, s)]);
       }
     }
     for (int cell = 0; cell < count(layout.cells); ++cell) {

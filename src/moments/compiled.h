@@ -80,6 +80,8 @@ struct CompiledMoments {
 
   // With detail: the mean that each of the layout's variables shows, or kNone.
   std::vector<int> shown;
+  std::vector<Variable> latents;  // As the layout has them, with their bounds.
+  std::vector<int> latent_of;     // By the layout's variable, or kNone.
   // By cell: the layout's variable for the latent that it integrates out, or kNone.
   std::vector<int> shown_latents;
   // By cell: the mean that is its chance, or kNone unless it counts people one by one.

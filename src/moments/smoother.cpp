@@ -61,10 +61,11 @@ class Smoother {
       for (int v = 0; v < filtered.means.columns; ++v) {
         const bool varies = compiled_.shown[v] != kNone && filtered.variances.at(row, v) > 0;
         const double spread = std::sqrt(filtered.lone_variances.at(row, v));
+        const double mean = filtered.means.at(row, v);
         for (int k = 0; k < draws_; ++k) {
-          paths[k].at(row - first_row_, v) = filtered.means.at(row, v) +
-                                             (varies ? deviations(row, compiled_.shown[v])[k] : 0) +
-                                             (spread > 0 ? spread * random_.normal() : 0);
+          const double deviation = (varies ? deviations(row, compiled_.shown[v])[k] : 0) +
+                                   (spread > 0 ? spread * random_.normal() : 0);
+          paths[k].at(row - first_row_, v) = mean + within_bounds(v, mean, deviation);
         }
       }
     }
@@ -72,6 +73,15 @@ class Smoother {
   }
 
  private:
+  // A latent's draw is bent away from its bounds, as a count's shift would be.
+  double within_bounds(int variable, double mean, double deviation) const {
+    if (compiled_.latent_of[variable] == kNone) return deviation;
+    const Variable& latent = compiled_.latents[compiled_.latent_of[variable]];
+    const Block::Member member{kNone, true, latent.lower, latent.upper, 1};
+    return needs_guard(member, mean, deviation, 1) ? guard(member, mean, deviation, 1).shift.value
+                                                   : deviation;
+  }
+
   double* member(int b, int j) { return vectors_[b].data() + j * stride_; }
   double* deviations(int row, int mean) {
     return &deviations_[(static_cast<std::size_t>(row - first_row_) * compiled_.means + mean) *

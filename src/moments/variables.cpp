@@ -95,7 +95,14 @@ Variables::Variables(const Model& model, const Schedule& steps, const Layout& la
       for (const Source::Term& term : source.terms) sources_[term.cell].push_back(&source);
     }
   }
-  if (!model.latents.empty()) study_latents(steps, plan);
+  // Over all the steps, a formula is constant only if it is so in every stage.
+  Graph graph(steps.rows(), plan.most_operations);
+  std::vector<int> rows(steps.rows());
+  std::iota(rows.begin(), rows.end(), 0);
+  Context context(model, steps, graph, rows, param_nodes(graph, model));
+  context.checking = false;
+  find_contested(context);
+  if (!model.latents.empty()) study_latents(context);
 }
 
 Scope Variables::scope(Context& context) const {
@@ -116,11 +123,6 @@ Scope Variables::scope(Context& context) const {
 
 bool Variables::thins(int cell) const {
   return model_.streams[layout_.cells[cell].stream].observation->thins();
-}
-
-bool Variables::is_contested(const Source& source) const {
-  return std::count_if(source.terms.begin(), source.terms.end(),
-                       [&](const Source::Term& term) { return thins(term.cell); }) > 1;
 }
 
 CellFormulas Variables::formulas(int cell, Scope& scope) const {
@@ -144,15 +146,22 @@ CellFormulas Variables::formulas(int cell, Scope& scope) const {
   return found;
 }
 
+void Variables::find_contested(Context& context) {
+  Scope streams = scope(context);
+  for (const auto* sources : {&layout_.incidence_sources, &layout_.prevalence_sources}) {
+    for (const Source& source : *sources) {
+      const auto claims = [&](const Source::Term& term) {
+        return thins(term.cell) && !streams(term.report, source.stratum).is(0);
+      };
+      if (std::count_if(source.terms.begin(), source.terms.end(), claims) > 1)
+        contested_.insert(&source);
+    }
+  }
+}
+
 // Finds the latents' bounds, and those that can be integrated out.
-void Variables::study_latents(const Schedule& steps, const Plan& plan) {
-  Graph graph(steps.rows(), plan.most_operations);
-  std::vector<int> rows(steps.rows());
-  std::iota(rows.begin(), rows.end(), 0);
-  Exprs params;
-  for (int i = 0; i < model_.params; ++i) params.push_back(graph.param(i));
-  Context context(model_, steps, graph, rows, params);
-  context.checking = false;
+void Variables::study_latents(Context& context) {
+  Graph& graph = context.graph;
   Scope priors = scope(context);
   Scope streams = scope(context);
   std::map<int, Integrated> candidates;  // By placeholder.

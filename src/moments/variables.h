@@ -1,6 +1,8 @@
 // The variables whose means and covariance the moment filter carries.
 #pragma once
 
+#include <set>
+
 #include "filter/layout.h"
 #include "model/scope.h"
 
@@ -63,7 +65,7 @@ class Variables {
   Scope scope(Context& context) const;
   CellFormulas formulas(int cell, Scope& scope) const;
   // Whether several streams count the source's members one by one, so that each excludes the rest.
-  bool is_contested(const Source& source) const;
+  bool is_contested(const Source& source) const { return contested_.count(&source) > 0; }
   bool thins(int cell) const;
 
   std::vector<Variable> all;  // The compartments come first.
@@ -75,12 +77,14 @@ class Variables {
   std::vector<Integrated> integrated;  // By cell.
 
  private:
-  void study_latents(const Schedule& steps, const Plan& plan);
+  void find_contested(Context& context);
+  void study_latents(Context& context);
 
   const Model& model_;
   const Layout& layout_;
   std::vector<int> first_of_latent_;
   int first_of_cells_ = 0;
+  std::set<const Source*> contested_;
   std::vector<std::vector<const Source*>> sources_;  // By cell.
 };
 

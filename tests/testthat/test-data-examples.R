@@ -6,6 +6,9 @@ test_that("the study data come in long form", {
   flu <- pal_data(pal_example_data("flu_1957"))
   expect_equal(flu$times, as.Date("1957-08-25") + 7 * 0:18)
   expect_equal(dim(flu$counts$cases), c(19, 4))
+  nyc <- pal_example_data("nyc_covid")
+  expect_named(nyc, c("date", "cases", "admissions", "deaths"))
+  expect_equal(nyc$date[1:2], as.Date(c("2020-02-29", "2020-03-01")))
 })
 
 test_that("a missing or changed file is refused", {

@@ -1,43 +1,3 @@
-# Arrivals are Poisson whatever came before, so each row's likelihood is one integral.
-reporting_model <- function(prior, report = ~q, mu = 20, ..., strata = NULL, shared = FALSE) {
-  pal_model(
-    initial = list(X = 0), flows = list(arrival = pal_birth("X", rate = ~mu)), strata = strata,
-    latent = list(q = pal_latent(prior, shared = shared)), params = list(mu = mu),
-    observe = list(seen = pal_incidence("arrival", report, ...))
-  )
-}
-
-# The log of the integral of exp(log_density) over a range, found in pieces around its peak.
-log_integral <- function(log_density, range) {
-  grid <- range[[1]] + diff(range) * stats::ppoints(1e4)
-  peak <- grid[[which.max(log_density(grid))]]
-  cuts <- peak + diff(range) * c(-1, 1) %o% 10^-(0:4)
-  cuts <- sort(unique(pmin(pmax(cuts, range[[1]]), range[[2]])))
-  height <- log_density(peak)
-  pieces <- vapply(seq_along(cuts)[-1], function(i) {
-    integrand <- function(x) ifelse(x %in% range, 0, exp(log_density(x) - height))
-    stats::integrate(integrand, cuts[i - 1], cuts[i], rel.tol = 1e-9, stop.on.error = FALSE)$value
-  }, 0)
-  height + log(sum(pieces))
-}
-
-unit_density <- function(family, ...) {
-  d <- getExportedValue("stats", paste0("d", family))
-  p <- getExportedValue("stats", paste0("p", family))
-  function(q) d(q, ..., log = TRUE) - log(p(1, ...) - p(0, ...))
-}
-
-reporting_priors <- list(
-  list(~ normal(0.07, 0.04, lower = 0, upper = 1), unit_density("norm", 0.07, 0.04)),
-  list(~ normal(0.9, 0.3), unit_density("norm", 0.9, 0.3)),
-  list(~ beta(2, 5), unit_density("beta", 2, 5)),
-  list(~ beta(0.6, 0.8), unit_density("beta", 0.6, 0.8)),
-  list(~ gamma(4, 10), unit_density("gamma", 4, 10)),
-  list(~ exponential(3), unit_density("exp", 3)),
-  list(~ lognormal(-1.5, 0.6), unit_density("lnorm", -1.5, 0.6)),
-  list(~ uniform(0, 1), unit_density("unif"))
-)
-
 expect_integrates <- function(model, counts, log_joint, range = c(0, 1), tolerance = 2e-3) {
   exact <- vapply(counts, function(y) log_integral(function(q) log_joint(q, y), range), 0)
   data <- data.frame(time = seq_along(counts), seen = counts)
@@ -172,7 +132,10 @@ test_that("a latent drawn every step adds up as independent draws", {
   for (method in c("palsmc", "guided")) {
     expect_unbiased(replicate_loglik(model, data, method, 200, 256), exact)
   }
-  expect_error(pal_loglik(model, data), "pal_smc", class = "epipal_needs_particles")
+  expect_error(
+    pal_loglik(model, data, method = "laplace"), "pal_smc",
+    class = "epipal_needs_particles"
+  )
 })
 
 test_that("the Laplace filter is close to PALSMC on series with many zeros", {
@@ -248,16 +211,20 @@ test_that("the PALSMC gradient is that of the integrated likelihood", {
   }
 })
 
-test_that("deterministic methods refuse the latents that they cannot integrate", {
+test_that("the PAL and Laplace filters refuse the latents that they cannot integrate", {
   two <- noisy_sir(
     list(q = pal_latent(~ beta(2, 2)), r = pal_latent(~ beta(2, 2))), report = ~ q * r
   )
-  expect_error(pal_loglik(two, short_series), "several draws", class = "epipal_needs_particles")
+  expect_error(
+    pal_loglik(two, short_series, method = "laplace"), "several draws",
+    class = "epipal_needs_particles"
+  )
+  expect_equal(pal_filter(two, short_series)$method, "moments")
   expect_true(is.finite(pal_smc(two, short_series)$loglik))
   one <- noisy_sir(list(q = pal_latent(~ beta(2, 2))))
   expect_error(pal_filter(one, short_series, method = "pal"), "the latent `q`")
   markov <- noisy_sir(list(q = pal_latent(~ normal(q, 0.2), start = 0.3)))
-  expect_error(pal_objective(markov, short_series), "`q` is more than", class = "epipal_error")
+  expect_error(pal_objective(markov, short_series, "laplace"), "`q` is more than")
 })
 
 test_that("with blocks, the gradient follows a state into other blocks only if it has no counts", {

@@ -68,7 +68,8 @@ test_that("delayed acceptance is exact with latents, which the screen puts at th
   ))
   expect_density(x, "gamma", grid, vapply(grid, likelihood, 0) * dgamma(grid, 2, 4))
   expect_refusal(
-    pal_mcmc(model, ward_data(), list(gamma = ~ gamma(2, 4))), "method = \"da\"",
+    pal_mcmc(model, ward_data(), list(gamma = ~ gamma(2, 4)), likelihood = "laplace"),
+    "method = \"da\"",
     class = "epipal_needs_particles"
   )
 })

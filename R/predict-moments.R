@@ -1,0 +1,48 @@
+# Hidden states from the moment filter. The core draws Gaussian ones, which are put right here.
+
+moment_path_filter <- function(problem, settings, history) {
+  engine <- new_engine(problem, "moments", "states", blocks = settings$blocks)
+  run <- function(params, seed, rows, n = 0) {
+    found <- run_filter(engine, params, rows, n, history, seed)
+    if (history) {
+      states <- seq_len(n_states(engine$model))
+      found$paths <- lapply(found$paths, function(path) {
+        path[, states] <- pmax(path[, states], 0)
+        path
+      })
+    } else if (length(found$paths) > 0) {
+      draws <- do.call(rbind, found$paths)
+      draws <- as_people(draws, found$mean[rows, ], found$variance[rows, ], engine)
+      found$paths <- lapply(seq_len(n), function(k) draws[k, , drop = FALSE])
+    }
+    found
+  }
+  list(name = "moments", engine = engine, cost = filter_cost(engine, 1), run = run)
+}
+
+#' Gaussian draws as whole people, through a Gaussian copula
+#'
+#' Each count keeps its mean and variance, so a compartment that is probably empty mostly is. The
+#' largest in each stratum makes up the total, which the model may hold fixed.
+#' @noRd
+as_people <- function(draws, mean, variance, engine) {
+  strata <- n_strata(engine$model)
+  places <- matrix(seq_len(n_states(engine$model)), strata)
+  counted <- c(places, window_positions(engine))
+  by_draw <- function(values) rep(values[counted], each = nrow(draws))
+  z <- (draws[, counted] - by_draw(mean)) / pmax(sqrt(by_draw(variance)), 1e-300)
+  people <- draws
+  people[, counted] <- count_quantile(
+    stats::pnorm(pmin(pmax(z, -7), 7)), by_draw(mean), by_draw(variance)
+  )
+  for (stratum in seq_len(strata)) {
+    own <- places[stratum, ]
+    largest <- own[[which.max(mean[own])]]
+    missing <- round(rowSums(draws[, own, drop = FALSE] - people[, own, drop = FALSE]))
+    # Only a compartment that is far from empty can give or take a few without bias.
+    if (mean[[largest]] > 3 * sqrt(variance[[largest]])) {
+      people[, largest] <- pmax(people[, largest] + missing, 0)
+    }
+  }
+  people
+}
