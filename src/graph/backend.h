@@ -45,8 +45,8 @@ struct Deviations {
   double squares;
 };
 
-// Takes `adjoint` from that of J P J' to that of P, and adds half of those of the first `varying`
-// weights to `partial_sums`, which has kRowPadding numbers for each: see Backend::drain_sums.
+// Takes `adjoint` from that of J P J' to that of P, and adds to those of the first `varying`
+// weights.
 struct CongruenceAdjoint {
   const RowProgram& program;
   const RowProgram& transposed;
@@ -54,7 +54,7 @@ struct CongruenceAdjoint {
   int varying;
   const double* covariance;
   double* adjoint;
-  double* partial_sums;
+  double* by_weights;
 };
 
 struct Backend {
@@ -68,15 +68,12 @@ struct Backend {
   void (*add_scaled)(double scale, const double* x, double* y, int n);
   double (*dot)(const double* x, const double* y, int n);
 
-  // The matrices below are padded as in rows.h. `work` has room for two of the program's workspaces
-  // and one matrix.
+  // The matrices below are padded as in rows.h, and `work` has room for the program's workspace().
   void (*apply_rows)(const RowProgram&, const double* weights, double* matrix, int columns,
                      double* work);
   void (*congruence)(const RowProgram&, const double* weights, const double* from, double* to,
                      double* work);
   void (*congruence_adjoint)(const CongruenceAdjoint&, double* work);
-  // Adds `scale` times each of `n` sums to the padded `totals`, and clears its parts.
-  void (*drain_sums)(double* partial_sums, int n, double scale, double* totals);
   // to = from + scale x x'.
   void (*add_outer)(const double* from, double scale, const double* x, int size, double* to);
   // The weighted sum of a matrix's rows.

@@ -11,8 +11,8 @@ namespace epipal::EPIPAL_ISA {
 
 const Backend& backend() {  // NOLINT(misc-definitions-in-headers): one file includes each version.
   static constexpr Backend kBackend{
-      apply_to_constants, run_scalar, run_tile,           weigh,      deviations, add_scaled,  dot,
-      apply_rows,         congruence, congruence_adjoint, drain_sums, add_outer,  combine_rows};
+      apply_to_constants, run_scalar, run_tile,           weigh,     deviations,  add_scaled, dot,
+      apply_rows,         congruence, congruence_adjoint, add_outer, combine_rows};
   return kBackend;
 }
 

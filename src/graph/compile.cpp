@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 #include <utility>
 
 #include "simd/isa.h"
@@ -243,11 +244,13 @@ class Compiler {
   }
 
   // The oldest node that is ready goes next, with all other ready ones of its operation. Such a run
-  // is dispatched once, and gives the processor independent work to overlap.
+  // is dispatched once, and gives the processor independent work to overlap. It keeps to nodes of
+  // about the same age, so that a large program's registers stay in the first cache.
   void emit_in_runs(const std::vector<Root>& roots) {
+    constexpr int kReach = 4000;
     std::vector<int> awaited(graph_.size(), 0);
     std::vector<std::vector<int>> readers(graph_.size());
-    std::map<Op, std::vector<int>> ready;
+    std::map<Op, std::set<int>> ready;
     for (int id = 0; id < graph_.size(); ++id) {
       if (!is_live(id) || !varies(id)) continue;
       nodes_.for_each_input(id, [&](int input) {
@@ -255,16 +258,18 @@ class Compiler {
         readers[input].push_back(id);
         ++awaited[id];
       });
-      if (awaited[id] == 0) ready[nodes_[id].op].push_back(id);
+      if (awaited[id] == 0) ready[nodes_[id].op].insert(id);
     }
     for (int oldest = 0; oldest < graph_.size(); ++oldest) {
       if (!is_live(oldest) || position_[oldest] != kNone) continue;
-      std::vector<int> run = std::exchange(ready[nodes_[oldest].op], {});
-      std::sort(run.begin(), run.end());
+      std::set<int>& waiting = ready[nodes_[oldest].op];
+      const auto end = waiting.upper_bound(oldest + kReach);
+      const std::vector<int> run(waiting.begin(), end);
+      waiting.erase(waiting.begin(), end);
       for (const int id : run) {
         emit(id);
         for (const int reader : readers[id]) {
-          if (--awaited[reader] == 0) ready[nodes_[reader].op].push_back(reader);
+          if (--awaited[reader] == 0) ready[nodes_[reader].op].insert(reader);
         }
       }
     }

@@ -233,7 +233,7 @@ inline void apply_rows(const RowProgram& program, const double* weights, double*
 inline void congruence(const RowProgram& program, const double* weights, const double* from,
                        double* to, double* work) {
   const int stride = padded(program.size);
-  double* half = work + program.workspace();
+  double* half = work + program.strip_size();
   by_strips(program.size, TransposingPass{{program, weights, from, stride, work}, half});
   by_strips(program.size, SymmetricPass{{program, weights, half, stride, work}, to});
 }
@@ -241,24 +241,25 @@ inline void congruence(const RowProgram& program, const double* weights, const d
 inline void congruence_adjoint(const CongruenceAdjoint& task, double* work) {
   const int size = task.program.size;
   const int stride = padded(size);
-  double* forward_work = work + task.program.workspace();
-  double* half = forward_work + task.program.workspace();
+  double* forward_work = work + task.program.strip_size();
+  double* half = forward_work + task.program.strip_size();
   const Product first{task.transposed, task.weights, task.adjoint, stride, work};
   const Product second{task.transposed, task.weights, half, stride, work};
   const Product forward{task.program, task.weights, task.covariance, stride, forward_work};
+  // The Jacobian's weights come first, so none past its number of terms is its own.
+  const int varying = std::min(task.varying, static_cast<int>(task.program.terms.size()));
+  double* partial_sums = half + stride * stride;
+  for (int i = 0; i < padded(varying); ++i) store(partial_sums + i * kLanes, Vec{});
   by_strips(size, TransposingPass{first, half});
-  by_strips(size, AdjointPass{{second, task.adjoint}, forward, task.varying, task.partial_sums});
-}
-
-inline void drain_sums(double* partial_sums, int n, double scale, double* totals) {
-  for (int i = 0; i < n; i += kLanes) {
+  by_strips(size, AdjointPass{{second, task.adjoint}, forward, varying, partial_sums});
+  for (int i = 0; i < varying; i += kLanes) {
     Square square = load_square(partial_sums + i * kLanes, kLanes);
-    store_square(partial_sums + i * kLanes, kLanes, Square{});
     transpose(square);
     Vec sums = square.rows[0];
     EPIPAL_UNROLLED
     for (int k = 1; k < kLanes; ++k) sums += square.rows[k];
-    store(totals + i, load(totals + i) + scale * sums);
+    // J stands on both sides of P. Lanes past the last weight add zero.
+    store(task.by_weights + i, load(task.by_weights + i) + 2 * sums);
   }
 }
 

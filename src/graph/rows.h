@@ -26,8 +26,15 @@ struct RowProgram {
   std::vector<Term> terms;
 
   int first_output() const { return size + intermediates; }
-  // The number of doubles that a kernel needs to work in.
-  int workspace() const { return (first_output() + padded(size)) * kStrip; }
+  // Numbers of doubles: in a strip of all the rows, and for any kernel to work in.
+  std::size_t strip_size() const {
+    return static_cast<std::size_t>(first_output() + padded(size)) * kStrip;
+  }
+  std::size_t workspace() const {
+    const std::size_t stride = padded(size);
+    return 2 * strip_size() + stride * stride +
+           static_cast<std::size_t>(padded(terms.size())) * kRowPadding;
+  }
 };
 
 // The program of the transposed matrix. Its intermediate rows are in reverse order.

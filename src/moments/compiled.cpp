@@ -114,10 +114,8 @@ class Assembler {
     std::vector<Root> checks = traced.context->checks;
     std::vector<Root> outputs;
     if (stop.kind == StageKind::transition) {
-      Weights weights(traced.transition, members_);
-      traced.results = weights.varying;
-      stage.constants = weights.constants;
-      stage.blocks = weights.blocks;
+      Weights weights(traced.transition, members_, stage);
+      traced.results = weights.results;
       for (Root& check : checks) check.value = weights.at_means(check.value);
       for (int v = 0; v < variables_.size(); ++v) {
         if (slot(v) == kNone) continue;
@@ -247,10 +245,10 @@ CompiledMoments::CompiledMoments(const Model& model, const Schedule& schedule, c
   for (int k = 0; k < count(traced); ++k) {
     const MomentStage& stage =
         stages.emplace_back(assembler.assemble(itinerary.stages[k], traced[k]));
-    most_results = std::max(most_results, stage.results + count(stage.constants));
+    most_results = std::max(most_results, stage.results);
     traced[k] = {};
   }
-  frame_size = padded(first_result() + padded(most_results));
+  frame_size = padded(first_result() + most_results + kRowPadding);
   visits = std::move(itinerary.visits);
 }
 
@@ -267,7 +265,7 @@ double CompiledMoments::instructions() const {
   for (const MomentStage& stage : stages) {
     double vector_work = static_cast<double>(covariance_size);
     for (int b = 0; b < count(stage.blocks); ++b) {
-      vector_work += 2.0 * count(stage.blocks[b].jacobian.terms) * blocks[b].stride();
+      vector_work += 2.0 * count(stage.shape(b).jacobian.terms) * blocks[b].stride();
     }
     by_stage.push_back(count(stage.forward->shared) + vector_work / kRowPadding);
   }

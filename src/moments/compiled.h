@@ -32,6 +32,8 @@ struct BlockTransition {
   RowProgram jacobian;
   RowProgram transposed;
   bool is_identity = true;
+  int varying = 0;                // The weights that the program writes.
+  std::vector<double> constants;  // Those that follow them.
 
   struct Noise {
     int variance;  // A weight.
@@ -44,10 +46,18 @@ struct BlockTransition {
 
 struct MomentStage : Stage {
   StageKind kind;
-  int results = 0;                // That the program writes.
-  std::vector<double> constants;  // Further weights, which follow those.
-  std::vector<BlockTransition> blocks;
+  int results = 0;
   std::vector<int> cells;
+
+  // Blocks that are alike share a shape, so that hundreds of them fit in the cache.
+  struct Part {
+    int shape;
+    int first_weight;  // Among the results.
+  };
+  std::vector<BlockTransition> shapes;
+  std::vector<Part> blocks;
+
+  const BlockTransition& shape(int block) const { return shapes[blocks[block].shape]; }
 };
 
 struct CompiledMoments {

@@ -4,8 +4,8 @@ namespace epipal {
 
 namespace {
 
-void retreat_noises(const BlockTransition& transition, const double* weights, int varying,
-                    int stride, const double* adjoint, double* by_weights) {
+void retreat_noises(const BlockTransition& transition, const double* weights, int stride,
+                    const double* adjoint, double* by_weights) {
   const RowProgram::Term* loadings = transition.loadings.data();
   for (const BlockTransition::Noise noise : transition.noises) {
     const double twice = 2 * weights[noise.variance];
@@ -17,7 +17,7 @@ void retreat_noises(const BlockTransition& transition, const double* weights, in
         pull += row[loadings[j].row] * weights[loadings[j].weight];
       }
       by_variance += pull * weights[loadings[i].weight];
-      if (loadings[i].weight < varying) by_weights[loadings[i].weight] += twice * pull;
+      if (loadings[i].weight < transition.varying) by_weights[loadings[i].weight] += twice * pull;
     }
     by_weights[noise.variance] += by_variance;
   }
@@ -29,7 +29,6 @@ MomentLikelihood::MomentLikelihood(const CompiledMoments& compiled, Poll poll)
     : compiled_(compiled),
       pass_(compiled, std::move(poll)),
       numbers_(padded(compiled.params) + compiled.frame_size + compiled.covariance_size),
-      partial_sums_(static_cast<std::size_t>(compiled.frame_size) * kRowPadding),
       pulls_(padded(compiled.means)),
       by_later_means_(compiled.means),
       scales_(compiled.means) {
@@ -79,17 +78,17 @@ void MomentLikelihood::retreat_transition(const MomentStage& stage, const Frame&
   const Backend& backend = pass_.backend();
   for (int b = 0; b < count(stage.blocks); ++b) {
     const Block& block = compiled_.blocks[b];
-    const BlockTransition& transition = stage.blocks[b];
+    const BlockTransition& transition = stage.shape(b);
+    const double* weights = after.results + stage.blocks[b].first_weight;
+    double* by_weights = adjoints_.results + stage.blocks[b].first_weight;
     double* adjoint = adjoints_.covariances + block.offset;
-    retreat_noises(transition, after.results, stage.results, block.stride(), adjoint,
-                   adjoints_.results);
+    retreat_noises(transition, weights, block.stride(), adjoint, by_weights);
     if (transition.is_identity) continue;
     backend.congruence_adjoint(
-        {transition.jacobian, transition.transposed, after.results, stage.results,
-         before.covariances + block.offset, adjoint, partial_sums_.data()},
+        {transition.jacobian, transition.transposed, weights, transition.varying,
+         before.covariances + block.offset, adjoint, by_weights},
         pass_.workspace());
   }
-  backend.drain_sums(partial_sums_.data(), stage.results, 2, adjoints_.results);
 }
 
 // Takes the covariance's adjoint back through the guard's scaling, and finds each scale's own.

@@ -31,7 +31,6 @@ class MomentLikelihood : public Likelihood {
   std::vector<Machine> machines_;
   Buffer numbers_;  // The adjoints of the parameters, and then of a frame.
   Frame adjoints_;
-  Buffer partial_sums_;
   Buffer pulls_;
   std::vector<double> by_later_means_;
   std::vector<double> scales_;

@@ -19,9 +19,8 @@ int segment_length(const CompiledMoments& compiled, std::size_t frame_size) {
 std::size_t workspace_size(const CompiledMoments& compiled) {
   std::size_t most = 0;
   for (const MomentStage& stage : compiled.stages) {
-    for (int b = 0; b < count(stage.blocks); ++b) {
-      most = std::max(most, 2 * stage.blocks[b].jacobian.workspace() + compiled.blocks[b].area());
-    }
+    for (const BlockTransition& shape : stage.shapes)
+      most = std::max(most, shape.jacobian.workspace());
   }
   return most;
 }
@@ -166,18 +165,20 @@ double MomentPass::advance(const Visit& visit, const Frame& before, const Frame&
 }
 
 void MomentPass::transit(const MomentStage& stage, const Frame& before, const Frame& after) {
-  std::copy(stage.constants.begin(), stage.constants.end(), after.results + stage.results);
   for (int b = 0; b < count(stage.blocks); ++b) {
     const Block& block = compiled_.blocks[b];
-    const BlockTransition& transition = stage.blocks[b];
+    const BlockTransition& transition = stage.shape(b);
+    double* weights = after.results + stage.blocks[b].first_weight;
+    for (int k = 0; k < count(transition.constants); ++k)
+      weights[transition.varying + k] = transition.constants[k];
     const double* from = before.covariances + block.offset;
     double* to = after.covariances + block.offset;
     if (transition.is_identity) {
       std::copy_n(from, block.area(), to);
     } else {
-      backend_.congruence(transition.jacobian, after.results, from, to, workspace());
+      backend_.congruence(transition.jacobian, weights, from, to, workspace());
     }
-    add_noises(transition, after.results, block.stride(), to);
+    add_noises(transition, weights, block.stride(), to);
   }
 }
 

@@ -24,7 +24,8 @@ class Smoother {
 
   void forward(const Visit& visit, const Frame& before, const Frame& after) {
     const MomentStage& stage = compiled_.stages[visit.stage];
-    for (int b = 0; b < count(stage.blocks); ++b) transit(stage.blocks[b], after.results, b);
+    for (int b = 0; b < count(stage.blocks); ++b)
+      transit(stage.shape(b), after.results + stage.blocks[b].first_weight, b);
     if (stage.kind == StageKind::round) {
       pass_.each_count(visit, before, after,
                        [&](const Regression& count) { regress(count, before, visit); });
@@ -49,7 +50,7 @@ class Smoother {
     }
     const MomentStage& stage = compiled_.stages[visit.stage];
     for (int b = 0; b < count(stage.blocks); ++b)
-      apply(stage.blocks[b].transposed, after.results, b);
+      apply(stage.shape(b).transposed, after.results + stage.blocks[b].first_weight, b);
     if (stage.kind != StageKind::round) return;
     pass_.each_count(visit, before, after,
                      [&](const Regression& count) { retreat(count, before, visit); });

@@ -1,50 +1,112 @@
 #include "moments/weights.h"
 
-#include <map>
+#include <algorithm>
 
 #include "graph/expr.h"
 #include "graph/linearise.h"
 
 namespace epipal {
 
-Weights::Weights(const TracedTransition& transition, const std::vector<std::vector<int>>& members)
-    : blocks(members.size()) {
+namespace {
+
+// Numbers each distinct weight of a block once, with the constants last.
+class Numbering {
+ public:
+  int operator()(Expr weight) {
+    const bool is_constant = weight.level() == 0;
+    const auto [found, added] =
+        numbers_.try_emplace(weight.id, is_constant ? -1 - count(constants_) : count(varying_));
+    if (added && is_constant) constants_.push_back(weight.graph->value(weight.id));
+    if (added && !is_constant) varying_.push_back(weight);
+    return found->second;
+  }
+
+  // A constant's number is negative until this.
+  void settle(BlockTransition& shape, Exprs& results) const {
+    const auto mend = [&](int& weight) {
+      if (weight < 0) weight = count(varying_) - 1 - weight;
+    };
+    for (RowProgram::Term& term : shape.jacobian.terms) mend(term.weight);
+    for (RowProgram::Term& term : shape.loadings) mend(term.weight);
+    for (BlockTransition::Noise& noise : shape.noises) mend(noise.variance);
+    shape.varying = count(varying_);
+    shape.constants = constants_;
+    results.insert(results.end(), varying_.begin(), varying_.end());
+    results.resize(results.size() + constants_.size());
+  }
+
+ private:
+  Exprs varying_;
+  std::vector<double> constants_;
+  std::unordered_map<int, int> numbers_;  // By node.
+};
+
+std::vector<double> signature(const BlockTransition& shape) {
+  std::vector<double> numbers = shape.constants;
+  const auto add = [&](std::initializer_list<int> more) {
+    numbers.insert(numbers.end(), more.begin(), more.end());
+  };
+  add({count(shape.constants), shape.varying, shape.jacobian.size, count(shape.jacobian.ends)});
+  for (const int end : shape.jacobian.ends) add({end});
+  for (const RowProgram::Term term : shape.jacobian.terms) add({term.row, term.weight});
+  for (const BlockTransition::Noise noise : shape.noises) add({noise.variance, noise.end});
+  for (const RowProgram::Term term : shape.loadings) add({term.row, term.weight});
+  return numbers;
+}
+
+}  // namespace
+
+Weights::Weights(const TracedTransition& transition, const std::vector<std::vector<int>>& members,
+                 MomentStage& stage)
+    : transition_(transition) {
   for (const Innovation& draw : transition.innovations) {
     no_noise_.bind(draw.value, constant_like(draw.value, 0));
   }
-  for (int b = 0; b < count(blocks); ++b) add_jacobian(transition.means, members[b], blocks[b]);
-  if (!transition.innovations.empty()) add_noises(transition, members);
-  const auto settle = [&](int& weight) {
-    if (weight < 0) weight = count(varying) - 1 - weight;
-  };
-  for (BlockTransition& block : blocks) {
-    for (RowProgram::Term& term : block.jacobian.terms) settle(term.weight);
-    for (RowProgram::Term& term : block.loadings) settle(term.weight);
-    for (BlockTransition::Noise& noise : block.noises) settle(noise.variance);
-    block.transposed = transposed(block.jacobian);
+  const Loadings loadings = find_loadings(members);
+  Pool<double> signatures;
+  for (int b = 0; b < count(members); ++b) {
+    const int first = count(results);
+    BlockTransition shape = shape_of(members[b], loadings[b]);
+    const int number = signatures.intern(signature(shape));
+    if (number == count(stage.shapes)) stage.shapes.push_back(std::move(shape));
+    stage.blocks.push_back({number, first});
   }
 }
 
-int Weights::number(Expr weight) {
-  const bool is_constant = weight.level() == 0;
-  const auto [found, added] =
-      numbers_.try_emplace(weight.id, is_constant ? -1 - count(constants) : count(varying));
-  if (added && is_constant) constants.push_back(weight.graph->value(weight.id));
-  if (added && !is_constant) varying.push_back(weight);
-  return found->second;
+Weights::Loadings Weights::find_loadings(const std::vector<std::vector<int>>& members) {
+  Loadings loadings(members.size());
+  Exprs draws;
+  for (const Innovation& draw : transition_.innovations) draws.push_back(draw.value);
+  if (draws.empty()) return loadings;
+  Exprs outputs;
+  std::vector<CompiledMoments::Place> places;
+  for (int b = 0; b < count(members); ++b) {
+    for (int k = 0; k < count(members[b]); ++k) {
+      outputs.push_back(transition_.means[members[b][k]]);
+      places.push_back({b, k});
+    }
+  }
+  for (const Entry& entry : jacobian(outputs, draws)) {
+    const Expr loading = at_means(entry.value);
+    const CompiledMoments::Place place = places[entry.row];
+    if (!loading.is(0)) loadings[place.block][entry.column].push_back({place.member, 0, loading});
+  }
+  return loadings;
 }
 
-void Weights::add_jacobian(const Exprs& means, const std::vector<int>& members,
-                           BlockTransition& block) {
+BlockTransition Weights::shape_of(const std::vector<int>& members,
+                                  const std::map<int, std::vector<Entry>>& loadings) {
+  BlockTransition shape;
   Exprs outputs;
   Exprs inputs;
   for (const int v : members) {
-    outputs.push_back(at_means(means[v]));
-    inputs.push_back(means[v].graph->input(v));
-    block.is_identity = block.is_identity && outputs.back().same_as(inputs.back());
+    outputs.push_back(at_means(transition_.means[v]));
+    inputs.push_back(outputs.back().graph->input(v));
+    shape.is_identity = shape.is_identity && outputs.back().same_as(inputs.back());
   }
+  Numbering number;
   const Linearisation factors = linearise(outputs, inputs);
-  RowProgram& program = block.jacobian;
+  RowProgram& program = shape.jacobian;
   program.size = count(members);
   program.intermediates = factors.intermediates;
   auto entry = factors.entries.begin();
@@ -54,34 +116,16 @@ void Weights::add_jacobian(const Exprs& means, const std::vector<int>& members,
     }
     program.ends.push_back(count(program.terms));
   }
-}
-
-void Weights::add_noises(const TracedTransition& transition,
-                         const std::vector<std::vector<int>>& members) {
-  Exprs draws;
-  for (const Innovation& draw : transition.innovations) draws.push_back(draw.value);
-  Exprs outputs;
-  std::vector<CompiledMoments::Place> places;
-  for (int b = 0; b < count(members); ++b) {
-    for (int k = 0; k < count(members[b]); ++k) {
-      outputs.push_back(transition.means[members[b][k]]);
-      places.push_back({b, k});
-    }
+  for (const auto& [draw, entries] : loadings) {
+    const int first = count(shape.loadings);
+    for (const Entry& loading : entries)
+      shape.loadings.push_back({loading.row, number(loading.value)});
+    const Expr variance = at_means(transition_.innovations[draw].variance);
+    shape.noises.push_back({number(variance), first, count(shape.loadings)});
   }
-  std::map<std::pair<int, int>, std::vector<RowProgram::Term>> loadings;  // By block and draw.
-  for (const Entry& entry : jacobian(outputs, draws)) {
-    const Expr loading = at_means(entry.value);
-    if (loading.is(0)) continue;
-    const CompiledMoments::Place place = places[entry.row];
-    loadings[{place.block, entry.column}].push_back({place.member, number(loading)});
-  }
-  for (const auto& [key, terms] : loadings) {
-    BlockTransition& block = blocks[key.first];
-    const int first = count(block.loadings);
-    block.loadings.insert(block.loadings.end(), terms.begin(), terms.end());
-    const Expr variance = at_means(transition.innovations[key.second].variance);
-    block.noises.push_back({number(variance), first, count(block.loadings)});
-  }
+  number.settle(shape, results);
+  shape.transposed = transposed(program);
+  return shape;
 }
 
 }  // namespace epipal

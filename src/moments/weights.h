@@ -1,6 +1,8 @@
 // Linearises a transition, block by block.
 #pragma once
 
+#include <map>
+
 #include "graph/derive.h"
 #include "moments/compiled.h"
 
@@ -9,24 +11,26 @@ namespace epipal {
 // Slopes between blocks are left out, and so is the covariance that they would give.
 class Weights {
  public:
-  // `members` has the variables of each block.
-  Weights(const TracedTransition& transition, const std::vector<std::vector<int>>& members);
+  // `members` has the variables of each block. This fills the stage's `shapes` and `blocks`.
+  Weights(const TracedTransition& transition, const std::vector<std::vector<int>>& members,
+          MomentStage& stage);
 
   // `x`, with every innovation at zero.
   Expr at_means(Expr x) { return no_noise_(x); }
 
-  // Each distinct weight is numbered once, through the first of these and then the second.
-  Exprs varying;
-  std::vector<double> constants;
-  std::vector<BlockTransition> blocks;
+  // Block after block. A constant has no node.
+  Exprs results;
 
  private:
-  void add_jacobian(const Exprs& means, const std::vector<int>& members, BlockTransition& block);
-  void add_noises(const TracedTransition& transition, const std::vector<std::vector<int>>& members);
-  int number(Expr weight);
+  // By block and innovation, the members that it moves. They stand as the rows of entries.
+  using Loadings = std::vector<std::map<int, std::vector<Entry>>>;
 
+  Loadings find_loadings(const std::vector<std::vector<int>>& members);
+  BlockTransition shape_of(const std::vector<int>& members,
+                           const std::map<int, std::vector<Entry>>& loadings);
+
+  const TracedTransition& transition_;
   Substitution no_noise_;
-  std::unordered_map<int, int> numbers_;  // By node. A constant's is negative until the end.
 };
 
 }  // namespace epipal
