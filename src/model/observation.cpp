@@ -88,10 +88,16 @@ class NegativeBinomial : public Observation {
     const Expr by_noise = noise * mean * level;
     const Expr inverse = 1 / (1 + by_signal + by_noise);
     const Expr coupling = by_signal * by_noise * inverse;
-    // The floor keeps an impossible count's two infinities from cancelling.
-    const Expr log_probability = log_dispersed(count, mean * factor, spread) +
-                                 log_dispersed(count, mean * level + kTiny, noise) -
-                                 log_poisson(count, expected + kTiny) + 0.5 * log1p(coupling);
+    // The floors leave an impossible count's -Inf to the next term.
+    const Expr of_product = log_dispersed(count, mean * factor + kTiny, spread) +
+                            log_dispersed(count, mean * level + kTiny, noise) -
+                            log_poisson(count, expected + kTiny) + 0.5 * log1p(coupling);
+    // When both factors are wide that sums to over 1, which a fit would exploit. It then gives way
+    // to the negative binomial of the same variance, as its error nears 0.005.
+    constexpr double kWide = 0.2;
+    const Expr wideness = square(spread * noise / (spread + noise) * (1 / kWide));
+    const Expr of_variance = log_dispersed(count, mean, spread + noise + spread * noise);
+    const Expr log_probability = (of_product + (wideness + kTiny) * of_variance) / (1 + wideness);
     const Expr score = residual + coupling * inverse;
     return {log_probability, score, residual - expected * inverse};
   }

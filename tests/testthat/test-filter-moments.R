@@ -101,16 +101,30 @@ test_that("a fixed number of people gives binomial counts, and multinomial ones 
   )
 })
 
+gamma_signal <- function(shape, size) {
+  pal_model(
+    initial = list(X = 1), flows = list(stay = pal_death("X", rate = 0)), params = list(mu = 20),
+    latent = list(g = pal_latent(~ gamma(shape, shape), every = "step")),
+    observe = list(y = pal_prevalence("X", 0, background = ~ mu * g, dist = "negbin", size = size))
+  )
+}
+
+test_that("a negative binomial count's probabilities never sum to more than 1", {
+  for (shape in c(0.05, 1, 10)) {
+    for (size in c(0.1, 2, 10)) {
+      rows <- data.frame(time = 1:3000, y = 0:2999)
+      total <- sum(exp(pal_filter(gamma_signal(shape, size), rows, c(mu = 2))$conditional))
+      expect_lt(total, 1.005)
+      expect_gt(total, 0.97)
+    }
+  }
+})
+
 test_that("a negative binomial count of a gamma signal is close to its integral", {
-  for (shape in c(0.5, 5, 200)) {
-    for (size in c(2, 30)) {
-      model <- pal_model(
-        initial = list(X = 1), flows = list(stay = pal_death("X", rate = 0)), params = list(mu = 20),
-        latent = list(g = pal_latent(~ gamma(shape, shape), every = "step")),
-        observe = list(y = pal_prevalence("X", 0, background = ~ mu * g, dist = "negbin", size = size))
-      )
+  for (shape in c(0.5, 20, 200)) {
+    for (size in c(50, 500)) {
       counts <- c(0, 1, 15, 90)
-      filtered <- pal_filter(model, data.frame(time = 1:4, y = counts), method = "moments")
+      filtered <- pal_filter(gamma_signal(shape, size), data.frame(time = 1:4, y = counts))
       exact <- vapply(counts, function(y) {
         log_integral(function(g) {
           stats::dgamma(g, shape, shape, log = TRUE) + stats::dnbinom(y, size, mu = 20 * g, log = TRUE)
