@@ -105,8 +105,8 @@ core_standing_filter <- function(handle, options) {
     .Call(`_epipal_core_standing_filter`, handle, options)
 }
 
-core_particle_loglik <- function(standing, params, seed, run, sweeps, memory) {
-    .Call(`_epipal_core_particle_loglik`, standing, params, seed, run, sweeps, memory)
+core_particle_loglik <- function(standing, params, seed, run) {
+    .Call(`_epipal_core_particle_loglik`, standing, params, seed, run)
 }
 
 core_simulate <- function(handle, params, replicates, seed, threads, variables, after_row, start) {

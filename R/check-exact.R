@@ -9,7 +9,7 @@ exact_noise_limit <- 1.5
 #' the estimate. If that is `reliable`, also the `best` point nearby, its `gain` and `gain_se`.
 #' @noRd
 compare_exact <- function(x, problem, approximate, covariance, work) {
-  engine <- new_engine(problem, "guided", blocks = work$blocks)
+  engine <- new_engine(problem, "exact", blocks = work$blocks)
   spread <- parameter_spread(x, covariance %||% matrix(0, 0, 0))
   result <- list(
     name = approximation_name(x), approximate = approximate,

@@ -42,10 +42,16 @@ check_block_members <- function(members, strata) {
   }
 }
 
-check_separable <- function(model) {
+#' The streams and latents that belong to no one stratum
+#' @noRd
+inseparable_parts <- function(model) {
   pooled <- names(Filter(function(stream) stream$pool, model$streams))
   lasting <- names(Filter(function(latent) latent$shared && !is.na(latent$start), model$latents))
-  for (name in c(pooled, lasting)) {
+  c(pooled, lasting)
+}
+
+check_separable <- function(model) {
+  for (name in inseparable_parts(model)) {
     stop_epipal(c(
       "{.arg blocks} cannot be used, as {.code {name}} belongs to no one block.",
       i = "Pooled streams, and shared latents with a {.arg start}, need {.code blocks = NULL}."

@@ -13,13 +13,17 @@ new_problem <- function(model, data) {
 #' @param method "pal" integrates reporting latents out and puts the others at their means.
 #' @param blocks `NULL`, or the block of each stratum, from `resolve_blocks()`.
 #' @param detail What each row records: "none", "states", or also "predictions".
+#' @param swarm For iterated filtering, the parameters that wander: see `Wanderer` in the core.
 #' @return The problem and these, with `handle`, the `width` of a particle, the `instructions` in
 #'   one pass, and the positions of each kind of variable (see `Layout` in the core).
 #' @noRd
 new_engine <- function(problem, method = "pal", detail = "none", gradient = FALSE, blocks = NULL,
-                       params_by_particle = FALSE) {
+                       params_by_particle = FALSE, swarm = list()) {
   model <- problem$model
   schedule <- problem$schedule
+  if (method == "exact") {
+    method <- exact_proposal(model)
+  }
   hint <- "Use a longer `dt`, or split the longest gaps between rows with rows of NA."
   if (method == "moments") {
     check_limit("covariance_bytes", covariance_bytes(problem, blocks), paste0(
@@ -33,12 +37,18 @@ new_engine <- function(problem, method = "pal", detail = "none", gradient = FALS
   }
   plan <- list(
     method = method, detail = detail, gradient = gradient, blocks = blocks,
-    params_by_particle = params_by_particle
+    params_by_particle = params_by_particle, swarm = swarm
   )
   handle <- core_compile(model, schedule, c(plan, list(
     block_of = blocks %||% rep(1L, n_strata(model)), most_operations = limits$operations$most
   ))) %||% stop_too_large(hint)
   c(problem[c("model", "data", "schedule")], plan, list(handle = handle), core_describe(handle))
+}
+
+#' Steering doubles the cost, and gains little on counts that are far noisier than the people
+#' @noRd
+exact_proposal <- function(model) {
+  if (any(stream_flags(model$streams, "is_poisson"))) "guided" else "bootstrap"
 }
 
 #' The gradient's tape holds twice the root of the number of the moment filter's stages
@@ -53,7 +63,8 @@ covariance_bytes <- function(problem, blocks) {
 
 #' A deterministic engine's `mean` of each variable in each row, and any `variance`
 #'
-#' @param paths,history,seed For the moment filter, which also draws `paths` given the first `rows`.
+#' @param paths,history,seed For the moment filter, which also gives `paths` given the first
+#'   `rows`: the mean path, and then draws.
 #' @noRd
 run_filter <- function(engine, params, rows = length(engine$schedule$steps), paths = 0,
                        history = FALSE, seed = 0) {

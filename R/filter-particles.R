@@ -98,7 +98,7 @@ filter_particles <- function(problem, method, params, particles, blocks, lookahe
   position <- replace(variables$position, variables$type == "stream", engine$draws)
   keep <- function(values, columns = position) values[, columns, drop = FALSE]
   new_filter(
-    engine, method, params, variables,
+    engine, engine$method, params, variables,
     loglik = run$loglik, conditional = by_block(run$conditional, engine),
     ess = by_block(run$ess, engine), mean = keep(run$mean, variables$position), sd = keep(run$sd),
     quantiles = stats::setNames(lapply(run$quantiles, keep), quantile_names(quantiles)),

@@ -7,21 +7,22 @@ most_rounds <- 12
 # A parameter with less curvature than this, on the unconstrained scale, is looked into.
 slight_curvature <- 1e-3
 
+#' @param rough A gain that is too small to be worth another round.
 #' @return The top `u` and its `loglik`, whether it `converged`, the `curvature` there, the `edge`
 #'   of each parameter (-1 or 1 if it has run to an end of its range, else 0), and the `path`: a
 #'   matrix of the log-likelihood and `u` at each iteration.
 #' @noRd
-climb <- function(surface, u) {
+climb <- function(surface, u, rough = 0) {
   start <- u
   path <- list(c(surface$value(u), u))
   visit <- function(u) path[[length(path) + 1]] <<- c(surface$value(u), u)
   # Differences cannot resolve as small a gain. The second term is the value's own rounding.
-  tolerance <- (if (surface$exact) 1e-9 else 1e-6) + 1e-13 * abs(surface$value(u))
+  tolerance <- rough + (if (surface$exact) 1e-9 else 1e-6) + 1e-13 * abs(surface$value(u))
   axes <- NULL
   for (round in seq_len(most_rounds)) {
     before <- surface$value(u)
     u <- quasi_newton(surface, u, axes, visit)
-    tolerance <- min(tolerance, 1e-6 + 1e-13 * abs(surface$value(u)))
+    tolerance <- min(tolerance, rough + 1e-6 + 1e-13 * abs(surface$value(u)))
     curvature <- surface_curvature(surface, u)
     axes <- round_axes(curvature)
     gain <- sum(crossprod(axes, surface$gradient(u))^2) / 2

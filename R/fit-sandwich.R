@@ -141,6 +141,11 @@ report_unusable <- function(lost, total, reason) {
 #' @noRd
 simulate_counts <- function(problem, params, nsim, seed, threads = NULL) {
   observed <- problem$schedule$counts
+  start <- initial_function(problem)(params)
+  # A fit may start from a fraction of a person, who must not always round to nobody.
+  if (problem$model$initial_draw == "fixed" && any(start > 0 & start < 0.5)) {
+    problem$model$initial_draw <- "rounded"
+  }
   enough <- floor(take_off_share * sum(observed, na.rm = TRUE))
   draw <- function(seed) {
     values <- simulate_problem(problem, params, nsim, seed, threads, types = "stream")$values
@@ -188,17 +193,12 @@ bootstrap_estimates <- function(fit, nsim, seed) {
 
 refit_counts <- function(counts, seed, problem, fit, likelihood) {
   problem$schedule$counts <- counts
-  if (is.null(likelihood)) {
-    settings <- fit$settings
-    refit <- fit_smc(
-      problem, fit$params, fit$free,
-      starts = 1L, particles = settings$particles, blocks = settings$blocks, seed = seed,
-      threads = NULL, checkpoint = NULL, iterations = settings$iterations
-    )
-    return(refit[c("params", "status")])
-  }
   transform <- new_transform(problem$model, fit$params, fit$free)
-  start <- list(params = fit$params, scatter = FALSE)
-  run <- run_start(start, seed, likelihood$with_counts(counts), transform)
+  run <- if (is.null(likelihood)) {
+    refit_particles(fit, problem, transform, seed)
+  } else {
+    start <- list(params = fit$params, scatter = FALSE)
+    run_start(start, seed, likelihood$with_counts(counts), transform)
+  }
   list(params = to_natural(transform, run$u), status = list(converged = run$converged))
 }

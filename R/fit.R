@@ -11,23 +11,23 @@
 #' whether the starts agreed.
 #'
 #' @section Fitting with particles:
-#' Latents that drive the epidemic, or that depend on their past, need the likelihood of
-#' [pal_smc()], which is noisy. Each start begins from a deterministic fit with those latents at
-#' their means, or from its own point if the filter scores that higher. It then follows the filter's
-#' gradient, scaled by an estimate of the information, with a step size that adapts. It climbs with
-#' a quarter of the `particles` until the log-likelihood levels off, and settles with all of them
-#' until it does so again. If the log-likelihood's standard deviation is then above 10, the gradient
-#' is no longer a good guide, and a last stage compares values alone. The estimate is the mean of
-#' the last iterates. `plot(fit, "trace")` shows the path, and `update()` goes on from its end.
+#' The likelihoods of [pal_smc()] and [pal_pfilter()] are noisy. Each start begins with a fit by the
+#' moment filter, or from its own point if the particles score that higher. Bursts of iterated
+#' filtering (IF2) then go on from there, with a random walk that has the shape of the moment fit's
+#' covariance, so there is nothing to tune. The estimate moves only to a point that fresh runs score
+#' higher, so it is never worse than the start, beyond their noise. The fit has converged when a
+#' burst gains nothing, and nor does a look at points all round it. With `blocks`, each block's own
+#' parameters wander within it, and the looks move the shared ones. `plot(fit, "trace")` shows the
+#' path, and `update()` goes on from its end.
 #'
 #' The log-likelihood is the mean of 8 fresh runs with five times the `particles`, and comes with
 #' its Monte Carlo standard error. A noisy filter's is too low, so compare fits that have like
-#' numbers of particles. A search that ends clearly below its start is reported as not converged.
+#' numbers of particles.
 #'
-#' Standard errors come from differences of the noisy gradient, so they vary with the `seed`. With
-#' over 30 parameters only the overall size of the curvature is measured, and they are rough. They
-#' allow for the latents' noise, but not for that of single infections, nor for the estimate's own
-#' Monte Carlo error. Check those that matter with [profile.pal_fit()] or the bootstrap.
+#' Standard errors are the moment fit's, widened by the distance between its estimate and this one.
+#' Where the infection fades out the moment filter is a poor guide: use [profile.pal_fit()]. The PAL
+#' is poorer still. So if `"auto"` finds that PALSMC has gone to such a point, and the exact filter
+#' scores it far below the start, the start is returned, with a warning.
 #'
 #' @section Several processes:
 #' After `future::plan()`, the starts run on its workers, as do profile points and bootstrap refits.
@@ -41,19 +41,22 @@
 #'   `"beta[2]"`.
 #' @param method `"pal"` or `"laplace"`, as in [pal_loglik()], or `"palsmc"` (also spelt `"smc"`)
 #'   for the likelihood of [pal_smc()]. `"auto"` takes the first of these that suits the model.
-#'   `"moments"` is the moment filter, which takes any model, with or without `blocks`.
+#'   `"moments"` is the moment filter, and `"exact"` the likelihood of [pal_pfilter()]. Both take
+#'   any model: see [pal_methods].
 #'   `"ode"` and `"lna"` are the classical likelihoods of [pal_comparators].
 #' @param starts The number of starts: the first is `params`, and the others are random points round
-#'   it. The default is 4, or 1 for `"smc"`. Or the starts themselves: a data frame or matrix with a
-#'   row for each and flat names for its columns, or a list of values like `params`.
+#'   it. The default is 4, or 1 with particles. Or the starts themselves: a data frame or matrix with
+#'   a row for each and flat names for its columns, or a list of values like `params`.
 #' @param particles,blocks See [pal_smc()]. The default is 1,000 particles.
-#' @param iterations For `"smc"` only: the most steps from each start, by default 900. Each costs
-#'   about three runs of the filter.
+#' @param iterations With particles: the most passes of iterated filtering, and looks, from each
+#'   start. The default is 900, and a few dozen are usual.
 #' @param checkpoint The path of a file in which to keep the progress. If the fit is killed, the
 #'   same call resumes from it, and gives the result of an uninterrupted run. A file made with
 #'   another model, data or settings is refused.
 #' @param ... Not used.
 #' @return A `pal_fit`: see [pal_fit-methods], and [confint.pal_fit()] for intervals.
+#' @references Ionides, Nguyen, Atchade, Stoev and King (2015). Inference for dynamic and latent
+#'   variable models via iterated, perturbed Bayes maps. *PNAS*, 112.
 #' @examples
 #' sir <- pal_model(
 #'   initial = list(S = 762, I = 1, R = 0),
@@ -80,14 +83,14 @@ pal_fit <- function(model, data, params = NULL, fixed = NULL, method = "auto", s
   }
   chosen <- choose_likelihood(problem, method, "fit")
   if (chosen$particles) {
-    fit <- fit_smc(
-      problem, params, free, starts, particles, blocks, seed, threads, checkpoint,
-      iterations %||% 900
+    fit <- fit_particles(
+      problem, if (chosen$exact) "exact" else "smc", params, free, starts, particles, blocks, seed,
+      threads, checkpoint, iterations %||% 900
     )
-    return(warn_concerns(fit))
+    return(warn_concerns(if (method == "auto") undo_fadeout(fit, problem, params, threads) else fit))
   }
   resolve_threads(threads)
-  warn_no_particles(chosen$name, "smc", particles = particles, iterations = iterations)
+  warn_no_particles(chosen$name, c("palsmc", "exact"), particles = particles, iterations = iterations)
   blocks <- usable_blocks(chosen, blocks)
   likelihood <- open_likelihood(problem, chosen$name, blocks = blocks)
   fit <- fit_deterministic(problem, likelihood, params, free, starts, seed, checkpoint, blocks)

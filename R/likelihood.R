@@ -30,8 +30,11 @@ likelihood_table <- function() {
     moments = row("the moment filter", "Moment filter", smooth,
       auto = setdiff(smooth, "fit"), engine = "moments", takes_blocks = TRUE
     ),
-    exact = row("the exact likelihood", "Exact guided particle filter", noisy,
-      auto = noisy, engine = "guided", particles = TRUE, exact = TRUE
+    exact = row("the exact likelihood", "Exact particle filter", c("fit", noisy),
+      auto = noisy, engine = "exact", particles = TRUE, exact = TRUE
+    ),
+    guided = row("the exact likelihood (guided filter)", "Exact guided particle filter", noisy,
+      engine = "guided", particles = TRUE, exact = TRUE
     ),
     bootstrap = row("the exact likelihood (bootstrap filter)", "Exact bootstrap particle filter",
       noisy,
@@ -49,7 +52,7 @@ likelihood_table <- function() {
 }
 
 # Other spellings, which results also hold.
-likelihood_aliases <- c(smc = "palsmc", guided = "exact")
+likelihood_aliases <- c(smc = "palsmc")
 
 #' The table's row, with its `name`, for a name in any spelling or for a result
 #' @noRd

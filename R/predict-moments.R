@@ -3,7 +3,8 @@
 moment_path_filter <- function(problem, settings, history) {
   engine <- new_engine(problem, "moments", "states", blocks = settings$blocks)
   run <- function(params, seed, rows, n = 0) {
-    found <- run_filter(engine, params, rows, n, history, seed)
+    found <- run_filter(engine, params, rows, n + 1, history, seed)
+    found$paths <- found$paths[-1]
     if (history) {
       states <- seq_len(n_states(engine$model))
       found$paths <- lapply(found$paths, function(path) {

@@ -65,7 +65,7 @@ choose_filter <- function(problem, params, rows, settings, history) {
 path_filter <- function(problem, name, settings, history) {
   # Without latents, PALSMC is the PAL in every particle.
   is_plain <- name == "pal" && length(problem$model$latents) == 0
-  method <- if (is_plain) "pal" else c(exact = "guided", pal = "palsmc")[[name]]
+  method <- if (is_plain) "pal" else c(exact = "exact", pal = "palsmc")[[name]]
   engine <- new_engine(problem, method, "states", blocks = if (!is_plain) settings$blocks)
   particles <- if (is_plain) 1L else settings$particles
   options <- filter_options(engine, particles, settings$threads, history = history)

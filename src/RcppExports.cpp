@@ -320,17 +320,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_particle_loglik
-SEXP core_particle_loglik(SEXP standing, const Rcpp::NumericVector& params, double seed, int run, int sweeps, double memory);
-RcppExport SEXP _epipal_core_particle_loglik(SEXP standingSEXP, SEXP paramsSEXP, SEXP seedSEXP, SEXP runSEXP, SEXP sweepsSEXP, SEXP memorySEXP) {
+SEXP core_particle_loglik(SEXP standing, const Rcpp::NumericVector& params, double seed, int run);
+RcppExport SEXP _epipal_core_particle_loglik(SEXP standingSEXP, SEXP paramsSEXP, SEXP seedSEXP, SEXP runSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type standing(standingSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type params(paramsSEXP);
     Rcpp::traits::input_parameter< double >::type seed(seedSEXP);
     Rcpp::traits::input_parameter< int >::type run(runSEXP);
-    Rcpp::traits::input_parameter< int >::type sweeps(sweepsSEXP);
-    Rcpp::traits::input_parameter< double >::type memory(memorySEXP);
-    rcpp_result_gen = Rcpp::wrap(core_particle_loglik(standing, params, seed, run, sweeps, memory));
+    rcpp_result_gen = Rcpp::wrap(core_particle_loglik(standing, params, seed, run));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -392,7 +390,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_epipal_core_moment_filter", (DL_FUNC) &_epipal_core_moment_filter, 6},
     {"_epipal_core_particle_filter", (DL_FUNC) &_epipal_core_particle_filter, 8},
     {"_epipal_core_standing_filter", (DL_FUNC) &_epipal_core_standing_filter, 2},
-    {"_epipal_core_particle_loglik", (DL_FUNC) &_epipal_core_particle_loglik, 6},
+    {"_epipal_core_particle_loglik", (DL_FUNC) &_epipal_core_particle_loglik, 4},
     {"_epipal_core_simulate", (DL_FUNC) &_epipal_core_simulate, 8},
     {"_epipal_core_primitive", (DL_FUNC) &_epipal_core_primitive, 4},
     {NULL, NULL, 0}

@@ -147,6 +147,7 @@ Model read_model(const List& source) {
   model.dt = as<double>(source["dt"]);
   model.initial_draw = choice<InitialDraw>(as<std::string>(source["initial_draw"]),
                                            {{"fixed", InitialDraw::fixed},
+                                            {"rounded", InitialDraw::rounded},
                                             {"poisson", InitialDraw::poisson},
                                             {"multinomial", InitialDraw::multinomial}});
   model.formulas = read_formulas(source["graph"]);

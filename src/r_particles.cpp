@@ -1,5 +1,4 @@
 // Runs the particle filters and the simulator.
-#include "filter/score.h"
 #include "filter/simulate.h"
 #include "filter/summaries.h"
 #include "r_engine.h"
@@ -72,30 +71,29 @@ SEXP core_standing_filter(SEXP handle, const Rcpp::List& options) {
       new epipal::StandingFilter(handle, epipal::read_options(options)));
 }
 
-// Run number `run` of a standing filter. With `sweeps` above 0, a finite value has the attribute
-// "scores": a matrix whose first column is the gradient, and whose others are probes.
+// Run number `run` of a standing filter. A swarm's has the attribute "positions": the means of its
+// wanderers, averaged over the rows so that each count has the same say.
 // [[Rcpp::export(rng = false)]]
-SEXP core_particle_loglik(SEXP standing, const Rcpp::NumericVector& params, double seed, int run,
-                          int sweeps, double memory) {
+SEXP core_particle_loglik(SEXP standing, const Rcpp::NumericVector& params, double seed, int run) {
   const Rcpp::XPtr<epipal::StandingFilter> held(standing);
-  epipal::ParticleFilter& filter = held->filter;
-  const epipal::Engine& engine = epipal::engine_of(held->handle);
-  if (sweeps > 0 && !(engine.compiled().plan.gradient && filter.options().keep_history)) {
-    throw std::logic_error("this filter cannot give a gradient");
-  }
-  return epipal::catching_faults([&]() -> SEXP {
-    const double* x = epipal::params_for(engine, params);
-    const epipal::Key key = epipal::key_of(seed, run);
-    const epipal::Poll poll = epipal::interrupt_poll();
-    Rcpp::NumericVector value{filter.run(x, key, engine.compiled().rows(), poll)};
-    if (sweeps == 0 || !std::isfinite(value[0])) return value;
-    epipal::ScoreEstimator estimator(filter);
-    Rcpp::NumericMatrix scores(engine.compiled().params, sweeps);
-    for (int probe = 0; probe < sweeps; ++probe) {
-      const std::vector<double> score = estimator.estimate({x, key, memory, probe}, poll);
-      std::copy(score.begin(), score.end(), scores.column(probe).begin());
+  const epipal::Compiled& compiled = held->filter.compiled();
+  if (params.size() != compiled.params)
+    throw std::invalid_argument("the parameters do not fit the model");
+  const epipal::Span swarm = compiled.layout.swarm;
+  Rcpp::NumericVector positions(swarm.size);
+  const auto add_positions = [&](int /*row*/, const epipal::Generation& generation) {
+    for (int k = 0; k < swarm.size; ++k) {
+      const epipal::Deviations sums = epipal::active_backend().deviations(
+          generation.cloud.variable(swarm.first + k),
+          generation.weights[compiled.block_of[swarm.first + k]], 0);
+      positions[k] += sums.sum / (sums.weight * compiled.rows());
     }
-    value.attr("scores") = scores;
+  };
+  return epipal::catching_faults([&]() -> SEXP {
+    Rcpp::NumericVector value{held->filter.run(params.begin(), epipal::key_of(seed, run),
+                                               compiled.rows(), epipal::interrupt_poll(),
+                                               add_positions)};
+    if (swarm.size > 0) value.attr("positions") = positions;
     return value;
   });
 }

@@ -31,8 +31,10 @@ int useful_threads(const Compiled& compiled, int particles, int threads) {
   return static_cast<int>(std::clamp<double>(worth, 1, threads));
 }
 
-Propagator::Propagator(const Compiled& compiled, Runner::Direction direction, Team& team)
-    : compiled_(compiled), team_(team), runners_(team.size(), Runner(compiled, direction)) {
+Propagator::Propagator(const Compiled& compiled, Team& team)
+    : compiled_(compiled),
+      team_(team),
+      runners_(team.size(), Runner(compiled, Runner::Direction::forward)) {
   constexpr int kInstructionsBetweenPolls = 500000;
   const int each = compiled.uses_host ? 1 : kInstructionsBetweenPolls / longest_body(compiled) + 1;
   tiles_between_polls_ = each * team.size();
@@ -59,9 +61,6 @@ void Propagator::run(int row, const Transfer& transfer, const Poll& poll) {
         ports.parents = (*transfer.parents)[0] + ports.first_particle;
         ports.output = transfer.to->tile(tile);
         if (transfer.given != nullptr) ports.given = transfer.given->tile(tile);
-        if (transfer.sums != nullptr) {
-          ports.sums = transfer.sums + static_cast<std::ptrdiff_t>(tile) * compiled_.params;
-        }
         machine.run_tile(ports);
       }
     });

@@ -74,12 +74,11 @@ struct Transfer {
   Cloud* to;
   Key key;
   const Cloud* given = nullptr;
-  double* sums = nullptr;  // A run of Compiled::params numbers for each tile.
 };
 
 class Propagator {
  public:
-  Propagator(const Compiled& compiled, Runner::Direction direction, Team& team);
+  Propagator(const Compiled& compiled, Team& team);
 
   void set_params(const double* params);
   // Throws the Fault of the first tile that has one.

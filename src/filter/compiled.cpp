@@ -2,9 +2,9 @@
 
 #include <map>
 
-#include "filter/crossings.h"
 #include "filter/interval.h"
 #include "filter/liveness.h"
+#include "filter/swarm.h"
 #include "graph/derive.h"
 
 namespace epipal {
@@ -41,8 +41,12 @@ std::vector<TracedStage> trace_stages(const Model& model, const Schedule& schedu
     for (int i = 0; i < model.params; ++i) {
       params.push_back(plan.params_by_particle ? graph->given(i) : graph->param(i));
     }
+    const Exprs positions = perturb(plan.swarm, layout.swarm, stages.empty(), params);
     auto context = std::make_unique<Context>(model, schedule, *graph, rows, params);
+    // One stray particle must not end a search, whose results are checked when they are scored.
+    context->checking = positions.empty();
     Outcome outcome = (stages.empty() ? trace_start : trace_interval)(*context, layout, plan);
+    std::copy(positions.begin(), positions.end(), outcome.variables.begin() + layout.swarm.first);
     budget -= graph->size();
     stages.push_back({std::move(graph), std::move(context), std::move(outcome)});
   }
@@ -54,7 +58,7 @@ std::vector<bool> needed_variables(const std::vector<TracedStage>& stages, const
   for (const TracedStage& stage : stages) {
     liveness.add_stage(stage.outcome.variables, stage.context->checks);
   }
-  for (int v = layout.carried.end(); v < count(layout.stratum_of); ++v) liveness.keep(v);
+  for (int v = layout.swarm.first; v < count(layout.stratum_of); ++v) liveness.keep(v);
   return liveness.settle();
 }
 
@@ -72,7 +76,7 @@ Program compile_forward(const TracedStage& stage, const std::vector<Slot>& slots
 }
 
 Program compile_backward(const TracedStage& stage, const std::vector<Slot>& slots,
-                         const Layout& layout, const Plan& plan) {
+                         const Layout& layout) {
   Graph& graph = *stage.graph;
   Exprs outputs;
   Exprs seeds;
@@ -82,30 +86,20 @@ Program compile_backward(const TracedStage& stage, const std::vector<Slot>& slot
     if (slots[v].variable == kNone) continue;
     const bool carried = v < layout.carried.end();
     outputs.push_back(stage.outcome.variables[v]);
-    seeds.push_back(carried || plan.has_particles() ? graph.given(slots[v].variable)
-                                                    : graph.constant(1));
+    seeds.push_back(carried ? graph.given(slots[v].variable) : graph.constant(1));
     if (!carried) continue;
     inputs.push_back(graph.input(v));
     roots.push_back({Op::output, {}, slots[v].variable, layout.stratum_of[v]});
   }
-  const Exprs& params = stage.context->params;
-  Exprs by_state;
-  Exprs by_param;
-  if (layout.blocks > 1) {  // The two sweeps share their nodes, except behind a crossing.
-    const Crossings crossings(stage.outcome.variables, layout, stage.context->schedule);
-    by_state = gradient(outputs, seeds, inputs, std::cref(crossings));
-    by_param = gradient(outputs, seeds, params);
-  } else {
-    inputs.insert(inputs.end(), params.begin(), params.end());
-    by_state = gradient(outputs, seeds, inputs);
-    by_param.assign(by_state.begin() + count(roots), by_state.end());
+  const int states = count(inputs);
+  inputs.insert(inputs.end(), stage.context->params.begin(), stage.context->params.end());
+  const Exprs slopes = gradient(outputs, seeds, inputs);
+  for (int i = 0; i < states; ++i) roots[i].value = slopes[i];
+  for (int i = states; i < count(slopes); ++i) {
+    if (!slopes[i].is(0))
+      roots.push_back({Op::accumulate, slopes[i], i - states, count(layout.block_of)});
   }
-  for (int i = 0; i < count(roots); ++i) roots[i].value = by_state[i];
-  for (int i = 0; i < count(by_param); ++i) {
-    if (!by_param[i].is(0))
-      roots.push_back({Op::accumulate, by_param[i], i, count(layout.block_of)});
-  }
-  return compile(graph, roots, slots, width_of(plan));
+  return compile(graph, roots, slots, Width::scalar);
 }
 
 }  // namespace
@@ -113,7 +107,7 @@ Program compile_backward(const TracedStage& stage, const std::vector<Slot>& slot
 Compiled::Compiled(const Model& model, const Schedule& schedule, const Plan& plan)
     : plan(plan),
       layout(model, schedule, plan),
-      params(model.params),
+      params(model.params + (plan.swarm.empty() ? 0 : kSwarmSettings)),
       steps(schedule.steps),
       counts(schedule.counts),
       uses_host(model.host != nullptr),
@@ -137,14 +131,14 @@ Compiled::Compiled(const Model& model, const Schedule& schedule, const Plan& pla
     Stage stage;
     stage.rows = stages.empty() ? std::vector<int>{kStart} : source.context->rows;
     stage.forward = hosted(compile_forward(source, slots, layout, plan));
-    stage.backward =
-        hosted(plan.gradient ? compile_backward(source, slots, layout, plan) : Program{});
+    stage.backward = hosted(plan.gradient ? compile_backward(source, slots, layout) : Program{});
     stage.sites = std::make_shared<const std::vector<CheckSite>>(source.context->sites);
     for (int i = 0; i < count(stage.rows); ++i) calls[stage.rows[i] + 1] = {count(stages), i};
     fell_back = fell_back || source.outcome.fell_back;
     stages.push_back(std::move(stage));
   }
   layout.carried.size = layout.log_weights.first = slots[layout.log_weights.first].variable;
+  layout.swarm.first = layout.carried.size - layout.swarm.size;
   set_counts(schedule.counts);
 }
 

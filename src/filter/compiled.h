@@ -13,8 +13,8 @@ struct Stage {
   std::vector<int> rows;
   // Copies of a Compiled share the programs, and differ only in their tables.
   std::shared_ptr<const Program> forward;
-  // From the adjoints of a particle's carried variables and log weights (`given`) to those of its
-  // parent's (`output`) and of the parameters (`sums`).
+  // Without particles: from the adjoints of the carried variables (`given`) to those of the row
+  // before (`output`) and of the parameters (`sums`).
   std::shared_ptr<const Program> backward;
   std::shared_ptr<const std::vector<CheckSite>> sites;
   std::vector<double> forward_table;
@@ -43,7 +43,7 @@ struct Compiled {
 
   Plan plan;
   // Without any detail, carried variables that nothing reads are left out, and only the spans
-  // `carried` and `log_weights` apply.
+  // `carried`, `swarm` and `log_weights` apply.
   Layout layout;
   std::vector<int> block_of;  // By variable.
   int params;

@@ -1,5 +1,7 @@
 #include "filter/interval.h"
 
+#include <utility>
+
 #include "filter/guide.h"
 #include "filter/update.h"
 #include "graph/expr.h"
@@ -64,8 +66,7 @@ class IntervalTracer {
     Exprs values;
     for (int s = 0; s < model_.size_of(latent); ++s) {
       const LatentValue value{distribution_of(j, s, scope), s, latent.shared};
-      values.push_back(latent.reporting ? reporting_.defer(value)
-                                        : uninformed_value(value, plan_, weights_));
+      values.push_back(latent.reporting ? reporting_.defer(value) : uninformed_value(value, plan_));
     }
     scope.latents[j] = values;
   }
@@ -132,12 +133,12 @@ class IntervalTracer {
 
   Passage take_guided_steps() {
     ProjectingMover projection;
-    context_.checking = false;
+    const bool checking = std::exchange(context_.checking, false);
     Passage projected = take_steps(projection);
     GuidedMover mover(projection, layout_, weights_);
     mover.aim_at(projected.incidence, reporting_);
     mover.aim_at(tally_prevalence(projected.last.scope, state_after(projected.last)), reporting_);
-    context_.checking = true;
+    context_.checking = checking;
     return take_steps(mover);
   }
 

@@ -70,6 +70,9 @@ Layout::Layout(const Model& model, const Schedule& schedule, const Plan& plan)
       cell_strata.push_back(s);
     }
   }
+  std::vector<int> owners;
+  for (const Wanderer& wanderer : plan.swarm) owners.push_back(wanderer.stratum);
+  swarm = add(owners);
   carried = {0, count(stratum_of)};
 
   std::vector<int> block_strata(blocks);

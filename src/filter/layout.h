@@ -42,7 +42,8 @@ struct Layout {
   int blocks = 1;
 
   // A particle's variables, in order. The rest are results, which the next interval never reads.
-  Span carried;      // The compartments, Markov latents and open windows.
+  Span carried;      // The compartments, Markov latents, open windows, and last the swarm.
+  Span swarm;        // The wandering parameters of iterated filtering.
   Span log_weights;  // By block.
   Span latents;
   Span prior_log_weights;  // By block: what the log weight was before the row's counts.

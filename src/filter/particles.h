@@ -9,7 +9,7 @@ struct FilterOptions {
   int particles = 1000;
   int threads = 1;
   bool lookahead = false;
-  bool keep_history = false;  // For trajectories and gradients.
+  bool keep_history = false;  // For trajectories.
 };
 
 class ParticleFilter {
@@ -37,7 +37,7 @@ class ParticleFilter {
   void for_each_block(const std::function<void(int block)>& work);
 
   // The keys of a row's independent sets of draws.
-  enum Purpose { kPropagate, kResample, kLookAhead, kSample, kProbe };
+  enum Purpose { kPropagate, kResample, kLookAhead, kSample };
   static Key key_for(Key seed, int row, Purpose purpose) {
     return subkey(subkey(seed, row + 1), purpose);
   }

@@ -39,6 +39,15 @@ inline MethodTraits traits_of(Method method) {
 // What is recorded at each row, beside the log weight. Each level includes the ones before it.
 enum class Detail { none, states, predictions };
 
+// A parameter that each particle carries for itself, and that wanders: see swarm.h.
+struct Wanderer {
+  int param;
+  int stratum;  // Whose block resamples it.
+  double lower;
+  double upper;
+  std::vector<double> loadings;  // Of its steps on each wanderer's own random numbers.
+};
+
 struct Plan {
   Method method = Method::pal;
   Detail detail = Detail::none;
@@ -48,6 +57,7 @@ struct Plan {
   // Whether each particle of a simulation has its own parameters, so that no work on them is
   // shared.
   bool params_by_particle = false;
+  std::vector<Wanderer> swarm;
 
   bool has_particles() const { return traits_of(method).has_particles; }
   bool moves_people() const { return traits_of(method).moves_people; }

@@ -14,12 +14,8 @@ Expr latent_part(const Reading& reading) { return reading.mean() + reading.size;
 
 }  // namespace
 
-Expr uninformed_value(const LatentValue& latent, const Plan& plan, LogWeights& weights) {
-  if (!plan.has_particles()) return latent.prior.mean();
-  const Distribution::Draw draw = latent.prior.draw();
-  if (plan.gradient && latent.shared) weights.add_to_all(draw.score);
-  if (plan.gradient && !latent.shared) weights.add(latent.stratum, draw.score);
-  return draw.value;
+Expr uninformed_value(const LatentValue& latent, const Plan& plan) {
+  return plan.has_particles() ? latent.prior.draw() : latent.prior.mean();
 }
 
 Expr ReportingLatents::defer(const LatentValue& latent) {
@@ -37,8 +33,7 @@ Exprs ReportingLatents::unbound_in(Expr x) const {
 
 Expr ReportingLatents::value_of(Expr x) {
   for (const Expr placeholder : unbound_in(x)) {
-    values_.bind(placeholder,
-                 uninformed_value(pending_.at(placeholder.id).latent, plan_, weights_));
+    values_.bind(placeholder, uninformed_value(pending_.at(placeholder.id).latent, plan_));
   }
   return values_(x);
 }
@@ -147,7 +142,7 @@ Substitution ReportingLatents::typical(double spreads) const {
 Substitution ReportingLatents::drawn() const {
   Substitution values;
   for (const auto& entry : pending_) {
-    values.bind(entry.second.placeholder, entry.second.latent.prior.draw().value);
+    values.bind(entry.second.placeholder, entry.second.latent.prior.draw());
   }
   return values;
 }

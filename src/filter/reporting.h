@@ -15,9 +15,6 @@ class LogWeights {
  public:
   LogWeights(const Layout& layout, Expr zero) : layout_(&layout), by_block_(layout.blocks, zero) {}
   void add(int stratum, Expr term) { by_block_[layout_->block_of[stratum]] += term; }
-  void add_to_all(Expr term) {
-    for (Expr& weight : by_block_) weight += term;
-  }
   const Exprs& by_block() const { return by_block_; }
 
  private:
@@ -33,7 +30,7 @@ struct LatentValue {
 };
 
 // The latent's value without sight of any count: a draw, or without particles its mean.
-Expr uninformed_value(const LatentValue& latent, const Plan& plan, LogWeights& weights);
+Expr uninformed_value(const LatentValue& latent, const Plan& plan);
 
 class ReportingLatents {
  public:

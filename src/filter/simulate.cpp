@@ -8,7 +8,7 @@ void simulate(const Compiled& compiled, const Simulation& simulation, const Poll
               const std::function<void(int, const Cloud&)>& observer) {
   const int replicates = simulation.params.particles();
   Team team(useful_threads(compiled, replicates, simulation.threads));
-  Propagator propagator(compiled, Runner::Direction::forward, team);
+  Propagator propagator(compiled, team);
   std::vector<double> first(compiled.params);
   for (int i = 0; i < compiled.params; ++i) first[i] = simulation.params.at_place(0, i);
   propagator.set_params(first.data());

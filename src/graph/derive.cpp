@@ -104,9 +104,9 @@ struct Adjoint {
 
 class ReverseSweep {
  public:
-  ReverseSweep(const Exprs& outputs, const Exprs& inputs, const Cut& cut,
-               AtPole pole = AtPole::zero, const Region& region = {})
-      : graph_(*outputs.front().graph), cut_(cut), pole_(pole) {
+  ReverseSweep(const Exprs& outputs, const Exprs& inputs, AtPole pole = AtPole::zero,
+               const Region& region = {})
+      : graph_(*outputs.front().graph), pole_(pole) {
     int oldest = graph_.size();
     Level shared = ~Level{0};
     for (const Expr input : inputs) {
@@ -149,7 +149,7 @@ class ReverseSweep {
     graph_.for_each_input(result.id, [&](int id) { inputs.push_back(graph_.at(id)); });
     for (int i = 0; i < count(inputs); ++i) {
       const int input = inputs[i].id;
-      if (!is_active(input) || (cut_ && cut_(result.id, input))) continue;
+      if (!is_active(input)) continue;
       if (node.op == Op::linear) {
         add(input, graph_.weights(node)[i], up, in_branch);
       } else if (node.op == Op::external) {
@@ -172,7 +172,6 @@ class ReverseSweep {
   }
 
   Graph& graph_;
-  const Cut& cut_;
   AtPole pole_;
   std::unordered_map<int, Adjoint> adjoints_;
   std::vector<int> active_;
@@ -180,8 +179,8 @@ class ReverseSweep {
 
 }  // namespace
 
-Exprs gradient(const Exprs& outputs, const Exprs& seeds, const Exprs& inputs, const Cut& cut) {
-  ReverseSweep sweep(outputs, inputs, cut);
+Exprs gradient(const Exprs& outputs, const Exprs& seeds, const Exprs& inputs) {
+  ReverseSweep sweep(outputs, inputs);
   for (int i = 0; i < count(outputs); ++i) sweep.add(outputs[i].id, 1, seeds[i], false);
   sweep.run();
   Exprs slopes;
@@ -194,8 +193,7 @@ Expr derivative(Expr output, Expr input) {
 }
 
 Exprs slopes_within(const Region& region, Expr output, const Exprs& inputs) {
-  const Cut none;
-  ReverseSweep sweep({output}, inputs, none, AtPole::zero, region);
+  ReverseSweep sweep({output}, inputs, AtPole::zero, region);
   sweep.add(output.id, 1, constant_like(output, 1), false);
   sweep.run();
   Exprs slopes;
@@ -212,7 +210,6 @@ std::vector<Entry> jacobian(const Exprs& outputs, const Exprs& inputs, AtPole po
     oldest = std::min(oldest, inputs[j].id);
     shared &= inputs[j].level();
   }
-  const Cut none;
   std::vector<Entry> entries;
   for (int i = 0; i < count(outputs); ++i) {
     Graph& graph = *outputs[i].graph;
@@ -226,7 +223,7 @@ std::vector<Entry> jacobian(const Exprs& outputs, const Exprs& inputs, AtPole po
       if (column_of.count(id) > 0) reached.push_back(graph.at(id));
     }
     if (reached.empty()) continue;
-    ReverseSweep sweep({outputs[i]}, reached, none, pole);
+    ReverseSweep sweep({outputs[i]}, reached, pole);
     sweep.add(outputs[i].id, 1, graph.constant(1), false);
     sweep.run();
     for (const Expr input : reached) {

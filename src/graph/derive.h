@@ -9,11 +9,8 @@
 
 namespace epipal {
 
-// Whether a node takes one of its inputs as a constant.
-using Cut = std::function<bool(int node, int input)>;
-
 // The derivatives of sum(seeds * outputs) by each of `inputs`, with the seeds held constant.
-Exprs gradient(const Exprs& outputs, const Exprs& seeds, const Exprs& inputs, const Cut& cut = {});
+Exprs gradient(const Exprs& outputs, const Exprs& seeds, const Exprs& inputs);
 Expr derivative(Expr output, Expr input);
 
 // Whether a node is in some part of the graph.

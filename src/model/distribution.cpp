@@ -135,22 +135,16 @@ Expr Distribution::variance() const {
   return max(mean() * (size_biased.mean() - mean()), 0);
 }
 
-Distribution::Draw Distribution::draw() const {
+Expr Distribution::draw() const {
   Graph& graph = *a.graph;
-  const Expr zero = graph.constant(0);
-  if (family == Family::uniform) return {lower + (upper - lower) * graph.draw(Op::uniform), zero};
-  if (family == Family::normal || family == Family::lognormal) return {draw_normal(*this), zero};
-  const auto with_score = [&](Expr value, Expr scaled) {
-    const Expr density = log_density(graph.detach(scaled));
-    return Draw{graph.detach(value), density - graph.detach(density)};
-  };
+  if (family == Family::uniform) return lower + (upper - lower) * graph.draw(Op::uniform);
+  if (family == Family::normal || family == Family::lognormal) return draw_normal(*this);
   if (family == Family::gamma) {
-    const Expr value = graph.draw(Op::gamma, a, is_infinite(upper) ? upper : upper * b) * (1 / b);
-    return with_score(min(value, upper), log(value));
+    return min(graph.draw(Op::gamma, a, is_infinite(upper) ? upper : upper * b) * (1 / b), upper);
   }
   const Expr first = graph.draw(Op::gamma, a, graph.constant(kInfinity));
   const Expr second = graph.draw(Op::gamma, b, graph.constant(kInfinity));
-  return with_score(first / (first + second), log(first) - log(second));
+  return first / (first + second);
 }
 
 Distribution distribution_of(int latent, int stratum, Scope& scope) {

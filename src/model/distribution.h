@@ -30,13 +30,7 @@ struct Distribution {
   Expr spread() const;
   Expr mean() const;
   Expr variance() const;
-
-  struct Draw {
-    Expr value;
-    // Zero, but with the derivative that `value` lacks when it is not a smooth function of a and b.
-    Expr score;
-  };
-  Draw draw() const;
+  Expr draw() const;
 };
 
 Distribution distribution_of(int latent, int stratum, Scope& scope);

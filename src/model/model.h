@@ -69,7 +69,8 @@ struct Latent {
   bool reporting;
 };
 
-enum class InitialDraw { fixed, poisson, multinomial };
+// `rounded` goes up or down at random, which keeps the mean of a fraction of a person.
+enum class InitialDraw { fixed, rounded, poisson, multinomial };
 
 struct Model {
   int compartments = 0;

@@ -187,8 +187,10 @@ Exprs drawn_start(Context& context, Mover& mover) {
     return state;
   }
   for (int i = 0; i < count(state); ++i) {
-    const bool fixed = model.initial_draw == InitialDraw::fixed;
-    state[i] = fixed ? mover.whole(state[i]) : mover.arrivals(state[i], i % model.strata);
+    if (model.initial_draw == InitialDraw::rounded)
+      state[i] += context.graph.draw(Op::uniform) - 0.5;
+    const bool poisson = model.initial_draw == InitialDraw::poisson;
+    state[i] = poisson ? mover.arrivals(state[i], i % model.strata) : mover.whole(state[i]);
   }
   return state;
 }

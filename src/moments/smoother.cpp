@@ -65,7 +65,7 @@ class Smoother {
         const double mean = filtered.means.at(row, v);
         for (int k = 0; k < draws_; ++k) {
           const double deviation = (varies ? deviations(row, compiled_.shown[v])[k] : 0) +
-                                   (spread > 0 ? spread * random_.normal() : 0);
+                                   (spread > 0 && k > 0 ? spread * random_.normal() : 0);
           paths[k].at(row - first_row_, v) = mean + within_bounds(v, mean, deviation);
         }
       }
@@ -104,7 +104,8 @@ class Smoother {
 
   void draw_normals(double variance) {
     const double spread = std::sqrt(std::max(variance, 0.0));
-    for (int k = 0; k < draws_; ++k) row_[k] = spread * random_.normal();
+    row_[0] = 0;
+    for (int k = 1; k < draws_; ++k) row_[k] = spread * random_.normal();
   }
 
   void transit(const BlockTransition& transition, const double* weights, int b) {

@@ -15,7 +15,8 @@ struct SampledPaths {
   std::vector<Table> paths;  // None if the log-likelihood is -Inf.
 };
 
-// Paths given the first `rows` rows: whole, or with no `history` their last rows.
+// Paths given the first `rows` rows: whole, or with no `history` their last rows. The first is
+// the mean path.
 SampledPaths sample_paths(MomentPass& pass, const double* params, int rows, int draws, bool history,
                           Key key);
 

@@ -17,7 +17,7 @@ replicate_loglik <- function(model, data, method, runs, particles, blocks = NULL
                              lookahead = FALSE) {
   engine <- new_engine(new_problem(model, data), method, blocks = resolve_blocks(model, blocks))
   filter <- core_standing_filter(engine$handle, filter_options(engine, particles, 1L, lookahead))
-  vapply(seq_len(runs), function(run) core_particle_loglik(filter, coef(model), 1, run, 0, 1), 0)
+  vapply(seq_len(runs), function(run) core_particle_loglik(filter, coef(model), 1, run), 0)
 }
 
 # The mean of the likelihoods is within 4.5 standard errors of exp(`exact`), and known to `within`.

@@ -176,41 +176,6 @@ test_that("the Laplace gradient matches finite differences", {
   }
 })
 
-test_that("the PALSMC gradient is that of the integrated likelihood", {
-  data <- data.frame(time = 1:3, seen = c(0, 12, 3))
-  model <- pal_model(
-    initial = list(X = 0), flows = list(arrival = pal_birth("X", rate = ~ mu * xi)),
-    latent = list(xi = pal_latent(~ gamma(k, k)), q = pal_latent(~ normal(m, 0.2))),
-    observe = list(seen = pal_incidence("arrival", ~q)), params = list(mu = 10, k = 3, m = 0.3)
-  )
-  exact <- function(x) {
-    sum(vapply(data$seen, function(y) {
-      log_integral(function(q) {
-        unit_density("norm", x[[3]], 0.2)(q) +
-          stats::dnbinom(y, x[[2]], mu = x[[1]] * q, log = TRUE)
-      }, c(0, 1))
-    }, 0))
-  }
-  epidemic <- noisy_sir(list(q = pal_latent(~ normal(0.3, 0.2))))
-  epidemic_exact <- function(x) {
-    moved <- replace(epidemic, "params", list(x))
-    log(mean(exp(replicate_loglik(moved, short_series, "palsmc", 1, 4e5))))
-  }
-  cases <- list(list(model, data, exact, 1e-3), list(epidemic, short_series, epidemic_exact, 0.02))
-  for (case in cases) {
-    engine <- new_engine(new_problem(case[[1]], case[[2]]), "palsmc", gradient = TRUE)
-    filter <- core_standing_filter(engine$handle, filter_options(engine, 2000, history = TRUE))
-    x <- coef(case[[1]])
-    scores <- rbind(
-      sapply(1:30, function(run) attr(core_particle_loglik(filter, x, 1, run, 1, 1), "scores"))
-    )
-    for (i in seq_along(x)) {
-      h <- replace(0 * x, i, case[[4]])
-      expect_mean(scores[i, ], (case[[3]](x + h) - case[[3]](x - h)) / (2 * case[[4]]))
-    }
-  }
-})
-
 test_that("the PAL and Laplace filters refuse the latents that they cannot integrate", {
   two <- noisy_sir(
     list(q = pal_latent(~ beta(2, 2)), r = pal_latent(~ beta(2, 2))), report = ~ q * r
@@ -225,24 +190,4 @@ test_that("the PAL and Laplace filters refuse the latents that they cannot integ
   expect_error(pal_filter(one, short_series, method = "pal"), "the latent `q`")
   markov <- noisy_sir(list(q = pal_latent(~ normal(q, 0.2), start = 0.3)))
   expect_error(pal_objective(markov, short_series, "laplace"), "`q` is more than")
-})
-
-test_that("with blocks, the gradient follows a state into other blocks only if it has no counts", {
-  model <- pal_model(
-    strata = c("a", "b"), initial = list(X = ~x0), params = list(x0 = c(40, 5)),
-    flows = list(arrival = pal_birth("X", rate = ~ c(0, 0.5) * X["a"] + 1)),
-    observe = list(seen = pal_prevalence("X", 0.5))
-  )
-  counts <- function(a, b) data.frame(time = 1:3, a = a, b = b)
-  by_blocks <- function(data) {
-    engine <- new_engine(new_problem(model, data), "palsmc", gradient = TRUE, blocks = 1:2)
-    filter <- core_standing_filter(engine$handle, filter_options(engine, 64, history = TRUE))
-    attr(core_particle_loglik(filter, coef(model), 1, 1, 1, 1), "scores")[[1]]
-  }
-  whole <- function(data) attr(pal_loglik(model, data, gradient = TRUE), "gradient")[[1]]
-  a <- c(25, 22, 27)
-  b <- c(20, 35, 41)
-  expect_equal(by_blocks(counts(NA, b)), whole(counts(NA, b)))
-  expect_equal(by_blocks(counts(a, b)), whole(counts(a, NA)))
-  expect_gt(abs(whole(counts(a, b)) - whole(counts(a, NA))), 0.1)
 })

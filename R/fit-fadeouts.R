@@ -1,0 +1,59 @@
+# Fade-outs: simulations in which the infection dies out, for good or for long, while the data go on.
+# The PAL and the moment filter keep a fraction of a person alive through them.
+
+# Outbreaks from one case often die out by chance. A fade-out is the rule when this share do.
+usual_fadeout <- 0.9
+
+#' The largest share, over the strata, of simulations that fall silent before the data are done
+#' @noRd
+fadeout_share <- function(problem, params, seed, threads = NULL, nsim = 128) {
+  schedule <- problem$schedule
+  values <- simulate_problem(problem, params, nsim, seed, threads, types = "stream")$values
+  shares <- lapply(split(seq_along(values), addNA(schedule$cells$stratum), drop = TRUE), function(k) {
+    counts <- schedule$counts[, k, drop = FALSE]
+    seen <- which(rowSums(!is.na(counts)) > 0)
+    totals <- rowSums(counts, na.rm = TRUE)[seen]
+    # Stragglers do not count as the data going on.
+    done <- sum(cumsum(totals) < 0.95 * sum(totals))
+    simulated <- Reduce(`+`, Map(function(x, cell) x * !is.na(schedule$counts[, cell]), values[k], k))
+    mean(apply(simulated[seen, , drop = FALSE] > 0, 2, falls_silent, done))
+  })
+  max(unlist(shares))
+}
+
+#' Whether a series has no count at all, or a long silence that begins before row `done`
+#' @noRd
+falls_silent <- function(positive, done) {
+  rows <- c(which(positive), length(positive) + 1)
+  long <- diff(rows) > max(10, length(positive) / 10)
+  done > 0 && (length(rows) == 1 || any(long & rows[-length(rows)] < done))
+}
+
+#' A PALSMC fit, or its start if it has gone to a fade-out that the exact filter scores far lower
+#' @noRd
+undo_fadeout <- function(fit, problem, start, threads) {
+  seed <- fit$settings$seed
+  if (fadeout_share(problem, fit$params, seed, threads) < usual_fadeout) {
+    return(fit)
+  }
+  settings <- c(fit$settings, list(method = "exact", threads = threads))
+  transform <- new_transform(fit$model, start, fit$free)
+  score <- new_search(fit_engine(problem, settings), transform, settings, seed)$score
+  before <- score(to_unconstrained(transform), 0)
+  after <- score(to_unconstrained(transform, fit$params), 1)
+  if (!isTRUE(before$se < 2 && before$loglik - after$loglik > 3 + 3 * (before$se + after$se))) {
+    return(fit)
+  }
+  settings$method <- fit$method
+  fit[c("loglik", "loglik_se")] <- fresh_loglik(fit_engine(problem, settings), start, settings, seed)
+  fit$params <- start
+  fit$vcov[] <- NA_real_
+  fit$converged <- FALSE
+  fit$status <- new_status(FALSE, notes = fadeout_note)
+  fit
+}
+
+fadeout_note <- paste(
+  "The infection fades out, which PALSMC cannot follow: the exact filter scores its maximum far",
+  "below the start, so the start is kept. Use method = \"exact\"."
+)

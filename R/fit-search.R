@@ -1,0 +1,171 @@
+# The search on a noisy likelihood: bursts of iterated filtering (IF2), whose random walk has the
+# shape of the guide's covariance, so that nothing needs tuning. The point moves only when fresh runs
+# score another higher. It has converged when neither a burst nor a look along the axes finds one.
+# The state is plain data, so it can be saved at any turn.
+
+# In each pass of a burst, the parameters wander by this many standard errors in all. Near 1, a pass
+# goes about half way to the top. Cooling then lets the last passes be averaged.
+burst_sizes <- exp(seq(log(1.5), log(0.4), length.out = 12))
+# A gain below this is not worth going on for, however sure.
+least_gain <- 0.5
+# A look tries at most this many directions.
+most_looks <- 30
+
+#' All that the search asks of the filter
+#' @noRd
+new_search <- function(engine, transform, settings, seed) {
+  options <- filter_options(engine, settings$particles, settings$threads)
+  filter <- core_standing_filter(engine$handle, options)
+  # Each turn of the search has runs of its own.
+  run <- function(u, turn, k) {
+    value <- core_particle_loglik(filter, to_natural(transform, u), seed, 1000 * turn + k)
+    if (is_fault(value)) -Inf else value
+  }
+  list(
+    engine = engine, transform = transform, settings = settings, options = options, seed = seed,
+    run = run, owners = parameter_blocks(engine, transform$free) + is.null(engine$blocks),
+    score = function(u, turn) mean_loglik(vapply(1:6, function(k) run(u, turn, 900 + k), 0))
+  )
+}
+
+first_state <- function(start, search) {
+  guide <- fit_guide(start, search$engine, search$transform, search$settings$particles)
+  state <- list(
+    guide = guide, u = guide$origin, turn = 0, iteration = 0, rejected = 0, boldness = 1,
+    score = search$score(guide$origin, 0), converged = length(guide$origin) == 0, looks = FALSE
+  )
+  state$path <- rbind(c(state$score$loglik, state$u))
+  if (!is.null(guide$u)) {
+    state <- consider(state, guide$u, search, doubt = 0)
+  }
+  if (state$score$loglik == -Inf) {
+    state <- rescue(state, search)
+  }
+  state
+}
+
+#' Where no particle explains the data, the way from the start to the guide's top may have a point
+#' @noRd
+rescue <- function(state, search) {
+  guide <- state$guide
+  for (share in if (!is.null(guide$u)) c(0.9, 0.75, 0.5, 0.25)) {
+    state <- consider(state, guide$origin + share * (guide$u - guide$origin), search, doubt = 0)
+  }
+  if (state$score$loglik > -Inf) {
+    return(state)
+  }
+  explain <- function(params) {
+    run_particle_filter(search$engine, params, search$seed, search$options)
+    warn_collapse(search$engine, params, search$seed, search$options)
+  }
+  stop_no_start(list(explain = explain), to_natural(search$transform, state$u))
+}
+
+#' Move to `u` if it scores higher by over `doubt` standard errors, and note if it `gained` clearly
+#' @noRd
+consider <- function(state, u, search, doubt = 1) {
+  state$turn <- state$turn + 1
+  score <- search$score(u, state$turn)
+  gain <- score$loglik - state$score$loglik
+  noise <- sqrt(score$se^2 + state$score$se^2)
+  state$gained <- isTRUE(gain > max(least_gain, 2 * noise))
+  if (isTRUE(gain > doubt * noise)) {
+    state[c("u", "score")] <- list(u, score)
+    state$path <- rbind(state$path, c(score$loglik, u))
+  }
+  state
+}
+
+run_search <- function(state, search, checkpoint) {
+  bar <- new_progress("Climbing the likelihood")
+  save <- checkpoint_writer(checkpoint)
+  while (!state$converged && state$iteration < search$settings$iterations) {
+    looks <- state$looks || all(search$owners == 0)
+    state$turn <- state$turn + 1
+    state$gained <- FALSE
+    state <- if (looks) look_around(state, search) else iterate_filter(state, search)
+    state$converged <- looks && !state$gained
+    state$looks <- !looks && !state$gained
+    save(state)
+    advance_progress(bar)
+  }
+  state
+}
+
+#' The parameters that a block can resample as its own, each with its steps' loadings
+#' @noRd
+new_swarm <- function(guide, search) {
+  owners <- search$owners
+  loadings <- diag(0, length(owners))
+  for (members in split(which(owners > 0), owners[owners > 0])) {
+    loadings[members, members] <- guide_axes(guide, members)
+  }
+  transform <- search$transform
+  lapply(which(owners > 0), function(k) {
+    list(
+      param = transform$free[[k]], stratum = match(owners[[k]], search$engine$blocks %||% 1),
+      lower = transform$lower[[k]], upper = transform$upper[[k]], loadings = loadings[k, owners > 0]
+    )
+  })
+}
+
+iterate_filter <- function(state, search) {
+  engine <- fit_engine(search$engine, search$settings, swarm = new_swarm(state$guide, search))
+  filter <- core_standing_filter(engine$handle, search$options)
+  wanders <- search$owners > 0
+  centre <- to_natural(search$transform, state$u)
+  centre[search$transform$free[wanders]] <- state$u[wanders]
+  sizes <- utils::head(state$boldness * burst_sizes, search$settings$iterations - state$iteration)
+  visited <- NULL
+  for (pass in seq_along(sizes)) {
+    # Half of the wandering comes at the start, where it can reach the initial state.
+    steps <- sizes[[pass]] / sqrt(2 * c(1, length(engine$schedule$steps)))
+    value <- core_particle_loglik(
+      filter, c(centre, pass > 1, steps), search$seed, 1000 * state$turn + pass
+    )
+    state$iteration <- state$iteration + 1
+    if (is_fault(value) || value == -Inf) {
+      state[c("rejected", "boldness")] <- list(state$rejected + 1, state$boldness / 2)
+      break
+    }
+    visited <- rbind(visited, c(value, replace(state$u, wanders, attr(value, "positions"))))
+  }
+  if (is.null(visited)) {
+    return(state)
+  }
+  state$path <- rbind(state$path, visited)
+  last <- utils::tail(visited[, -1, drop = FALSE], ceiling(nrow(visited) / 2))
+  consider(state, colMeans(last), search)
+}
+
+#' A Newton step from values alone, which shares no bias with iterated filtering. With blocks, it is
+#' what moves the parameters that they share.
+#' @noRd
+look_around <- function(state, search) {
+  state$iteration <- state$iteration + 1
+  members <- which(search$owners == 0)
+  if (length(members) == 0) {
+    members <- seq_along(state$u)
+  }
+  axes <- matrix(0, length(state$u), length(members))
+  axes[members, ] <- guide_axes(state$guide, members)
+  if (length(members) > most_looks) {
+    turned <- with_r_seed(search$seed %% 1e6 + state$turn, stats::rnorm(length(members) * most_looks))
+    axes <- axes %*% qr.Q(qr(matrix(turned, length(members))))
+  }
+  # At this distance the likelihood falls by about the noise of one run.
+  noise <- state$score$se * sqrt(6)
+  reach <- sqrt(max(1, 2 * noise))
+  sides <- vapply(seq_len(ncol(axes)), function(k) {
+    along <- function(side) search$run(state$u + side * reach * axes[, k], state$turn, k)
+    pmax(c(along(-1), along(1)) - state$score$loglik, -10 * reach^2)
+  }, numeric(2))
+  slopes <- (sides[2, ] - sides[1, ]) / (2 * reach)
+  steps <- slopes / pmax(-colSums(sides) / reach^2, 1)
+  # James and Stein's shrinkage leaves nothing of slopes that the noise explains.
+  steps <- steps * max(0, 1 - length(slopes) * (noise / reach)^2 / 2 / sum(slopes^2), na.rm = TRUE)
+  if (sum(steps * slopes) / 2 < least_gain / 10) {
+    return(state)
+  }
+  consider(state, state$u + drop(axes %*% pmin(pmax(steps, -3 * reach), 3 * reach)), search)
+}
