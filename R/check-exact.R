@@ -22,6 +22,9 @@ compare_exact <- function(x, problem, approximate, covariance, work) {
   run_with <- function(particles) filter_runner(engine, particles, work$threads)
   search <- 4 * spread$size + 8 + 2 * exact_replicates
   result <- utils::modifyList(result, settle_exact(run_with, affordable, x$params, search))
+  if (isTRUE(result$dead) && !identical(x$params, x$model$params)) {
+    result$at_start <- replicate_exact(run_with(result$particles), x$model$params)$loglik
+  }
   if (result$reliable && spread$size > 0 && affordable(search / 2, result$particles)) {
     result <- c(result, exact_gain(run_with(result$particles), spread, x$params))
   }
@@ -57,7 +60,7 @@ hopeless <- function(here, particles) {
 replicate_exact <- function(run, params) {
   logliks <- replicate(exact_replicates, run(params))
   if (!all(is.finite(logliks))) {
-    return(list(loglik = NA_real_, se = Inf, sd = Inf))
+    return(list(loglik = NA_real_, se = Inf, sd = Inf, dead = all(logliks == -Inf)))
   }
   ratios <- exp(logliks - max(logliks))
   sd <- stats::sd(logliks)
@@ -102,6 +105,16 @@ judge_exact <- function(exact) {
   if (is.null(exact)) {
     return(new_finding("pass", "This result uses the exact likelihood."))
   }
+  if (isTRUE(is.finite(exact[["at_start"]]))) {
+    found <- sprintf(
+      "The exact likelihood is zero at the estimate, though its log is %.1f at the model's values.",
+      exact$at_start
+    )
+    return(new_finding("fail", found, paste(
+      "The estimate needs a fraction of a person, where whole people die out.",
+      "Fit with method = \"exact\"."
+    )))
+  }
   if (!exact$reliable) {
     return(judge_unreliable(exact))
   }
@@ -119,7 +132,11 @@ judge_exact <- function(exact) {
     return(new_finding("pass", found))
   }
   new_finding("fail", c(sprintf("The %s is off the exact likelihood.", exact$name), found), paste(
-    "The population may be too small for it, or the model too rigid for the data.",
+    if (exact$name == "moment filter") {
+      "Counts are probably too few for it. Fit with method = \"exact\"."
+    } else {
+      "It leaves out some of the epidemic's noise. Fit with method = \"moments\" or \"exact\"."
+    },
     "pal_mcmc(method = \"da\") gives the exact posterior."
   ))
 }
@@ -155,4 +172,20 @@ judge_unreliable <- function(exact) {
     "The exact filter is unreliable with %.0f particles: %s. That is no verdict on the %s.",
     exact$particles, symptom, exact$name
   ), "Mend any other failure first, as a model that misses the data does this. Or raise `effort`.")
+}
+
+judge_fadeouts <- function(x, problem, exact, work) {
+  share <- fadeout_share(problem, x$params, resolve_seed(NULL), work$threads)
+  found <- sprintf(
+    "In %.0f%% of simulations the counts stop, for long or for good, while the data go on.",
+    100 * share
+  )
+  agrees <- is.null(exact) || exact$reliable && abs(exact$loglik - exact$approximate) < 2
+  if (share < usual_fadeout || agrees) {
+    return(new_finding("pass", found))
+  }
+  new_finding(
+    "fail", c(found, sprintf("The %s keeps a fraction of a person alive there.", exact$name)),
+    "Fit with method = \"exact\", and give the model imported cases if it has none."
+  )
 }

@@ -26,7 +26,7 @@ judge_chains <- function(diagnostics, divergent) {
     sprintf("The largest R-hat is %.3f, and the least effective sample size %.0f.", rhat, size),
     if (divergent > 0) sprintf("%d of the transitions diverged.", divergent)
   )
-  if (isTRUE(rhat < 1.05 && size >= 100 && divergent == 0)) {
+  if (isTRUE(rhat <= most_rhat && size >= 100 && divergent == 0)) {
     return(new_finding("pass", found))
   }
   new_finding("fail", found, "Look at the traces and pairs, and run the chains for longer.")
@@ -92,34 +92,56 @@ judge_particles <- function(filtered) {
     "The filter collapses in %.0f%% of its updates, worst at time %s, so its log-likelihood is %s.",
     100 * mean(few), toString(format_time(worst)), "noisy and too low"
   )
-  strata <- n_strata(filtered$model) > 1 && ncol(ess) == 1
-  new_finding("fail", c(found, collapse), paste0(
-    "Use more particles", if (strata) " or blocks = \"strata\"",
-    ", and look at those times for outliers or for noise that the model lacks."
-  ))
+  advice <- if (n_strata(filtered$model) > 3 && ncol(ess) == 1) {
+    "So many strata are too much for one set of particles: use blocks = \"strata\"."
+  } else if (mean(few) < 0.2) {
+    "The model did not expect those counts. Look there for an outlier, a backlog or a change."
+  } else {
+    "The counts vary more than the model's latents allow. Widen them, or use dist = \"negbin\"."
+  }
+  new_finding("fail", c(found, collapse), advice)
 }
 
-#' The AIC of the result and of each baseline that suits its counts
+#' The AIC of the result and of each baseline
+#'
+#' A series that does not suit a baseline gets the next simpler one, so it switches none off.
 #' @noRd
 score_baselines <- function(x, problem, loglik) {
-  counts <- problem$schedule$counts
+  series <- problem$schedule[c("times", "cells", "counts")]
+  seen <- which(colSums(!is.na(series$counts)) > 0)
+  score <- function(cell, method) {
+    order <- check_order(NULL, method)
+    fit <- tryCatch(fit_series(cell, series, method, order), epipal_no_baseline = function(e) NULL)
+    if (!is.null(fit)) c(fit$loglik, length(fit$coefficients))
+  }
+  negbin <- lapply(seen, score, "negbin")
   # A density on the log scale flatters runs of zeros.
-  zeros <- colMeans(counts == 0, na.rm = TRUE)
-  few_zeros <- max(zeros, na.rm = TRUE) < 0.5 && mean(zeros, na.rm = TRUE) < 0.2
-  methods <- c(if (few_zeros) "arma", "negbin")
-  rows <- lapply(methods, function(method) {
-    baseline <- tryCatch(pal_baseline(x, method), epipal_no_baseline = function(error) NULL)
-    if (!is.null(baseline)) comparison_table(list(baseline), method)[c("method", "loglik", "df")]
-  })
+  few_zeros <- colMeans(series$counts == 0, na.rm = TRUE)[seen] < 0.2
+  arma <- Map(function(cell, suits) if (suits) score(cell, "arma"), seen, few_zeros)
+  total <- function(fits, method) {
+    if (all(lengths(fits) == 0)) {
+      return(NULL)
+    }
+    sums <- Reduce(`+`, Map(function(fit, simpler, cell) {
+      fit %||% simpler %||% geometric_score(series$counts[, cell])
+    }, fits, negbin, seen))
+    title <- baseline_title(list(method = method, order = check_order(NULL, method)))
+    data.frame(method = title, loglik = sums[[1]], df = sums[[2]])
+  }
   own <- data.frame(method = "This model", loglik = loglik, df = length(estimated_positions(x)))
-  table <- do.call(rbind, c(list(own), rows))
+  table <- rbind(own, total(arma, "arma"), total(negbin, "negbin"))
   table$AIC <- 2 * (table$df - table$loglik)
   table
 }
 
+geometric_score <- function(counts) {
+  counts <- counts[!is.na(counts)]
+  c(sum(stats::dnbinom(counts, 1, mu = mean(counts), log = TRUE)), 1)
+}
+
 judge_baselines <- function(table) {
   if (nrow(table) == 1) {
-    return(new_finding("unknown", "A series is too short for the baselines."))
+    return(new_finding("unknown", "Every series is too short for the baselines."))
   }
   best <- 1 + which.min(table$AIC[-1])
   found <- sprintf(

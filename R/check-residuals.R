@@ -5,29 +5,35 @@ residual_particles <- 128L
 # The chance that one test fails a true model.
 residual_level <- 0.005
 
-#' The `residuals`, the `simulated` statistics, and a table of the `tests`
+#' The `residuals` at `params`, the `simulated` statistics, and a table of the `tests`
+#'
+#' @param draws A matrix of the parameters to test at, by row.
 #' @noRd
-calibrate_residuals <- function(problem, params, likelihood, work) {
+calibrate_residuals <- function(problem, params, draws, work) {
   counts <- problem$schedule$counts
-  engine <- if (likelihood$name == "moments") {
-    new_engine(problem, "moments", "predictions", blocks = work$blocks)
-  } else if (has_poisson_predictions(problem$model)) {
-    new_engine(problem, "pal", "predictions")
-  } else {
-    new_engine(problem, "palsmc", "predictions", blocks = work$blocks)
-  }
+  engine <- residual_engine(problem, work)
   actual <- one_step_residuals(engine, params, work)
   n <- max(10, min(100, work$budget %/% (2 * filter_cost(engine, 2 * residual_particles))))
-  # If nearly all die out, the tests show it.
-  datasets <- suppressWarnings(
-    simulate_counts(problem, params, n, resolve_seed(NULL), work$threads), "epipal_fit"
-  )
+  draws <- draws[spread_indices(nrow(draws), n %/% 5), , drop = FALSE]
+  statistics <- function(engine, k) {
+    residual_statistics(one_step_residuals(engine, draws[k, ], work))
+  }
   observed <- residual_statistics(actual)
+  if (nrow(draws) > 1) {
+    by_draw <- vapply(seq_len(nrow(draws)), statistics, observed, engine = engine)
+    observed <- apply(by_draw, 1, stats::median)
+  }
   bar <- new_progress("Filtering simulated data", n)
-  simulated <- vapply(datasets, function(counts) {
-    advance_progress(bar)
-    residual_statistics(one_step_residuals(with_counts(engine, counts), params, work))
-  }, observed)
+  simulated <- do.call(cbind, lapply(seq_len(nrow(draws)), function(k) {
+    # If nearly all die out, the check on fade-outs shows it.
+    datasets <- suppressWarnings(classes = "epipal_fit", simulate_counts(
+      problem, draws[k, ], n %/% nrow(draws), resolve_seed(NULL), work$threads
+    ))
+    vapply(datasets, function(counts) {
+      advance_progress(bar)
+      statistics(with_counts(engine, counts), k)
+    }, observed)
+  }))
   residuals <- observed_table(problem$schedule)
   residuals$residual <- actual[!is.na(counts)]
   tests <- rbind(
@@ -39,13 +45,18 @@ calibrate_residuals <- function(problem, params, likelihood, work) {
   )
 }
 
+#' The PAL forgets the epidemic's noise, so on simulated data that it was not fitted to its residuals
+#' can be in the thousands, beside which any misfit passes. The moment filter's stay near 1.
+#' @noRd
+residual_engine <- function(problem, work) {
+  moments <- affordable_moments(problem, work$blocks, path_budget / 20, detail = "predictions")
+  moments %||% new_engine(problem, "palsmc", "predictions", blocks = work$blocks)
+}
+
 #' Randomised quantile residuals as a matrix like the counts
 #' @noRd
 one_step_residuals <- function(engine, params, work) {
-  if (engine$method == "pal") {
-    values <- stop_on_fault(core_filter(engine$handle, params), engine)
-    predicted <- list(mean = values[, engine$means, drop = FALSE])
-  } else if (engine$method == "moments") {
+  if (engine$method == "moments") {
     predicted <- moment_predictions(engine, run_filter(engine, params))
   } else {
     options <- filter_options(engine, residual_particles, work$threads)

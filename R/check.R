@@ -1,27 +1,28 @@
 #' Can this fit be trusted?
 #'
-#' Runs seven checks, and says in plain words what it found and what to try.
+#' Runs eight checks, and says in plain words what it found and what to try.
 #'
 #' | Check | It fails when |
 #' |---|---|
 #' | `convergence` | The search stopped early or at a bound, or the chains disagree. |
 #' | `identification` | Some combination of the parameters can vary widely and fit as well. |
-#' | `exact` | The exact likelihood is far below the PAL, or clearly higher at a point nearby. |
+#' | `exact` | The exact likelihood is far lower, zero, or clearly higher at a point nearby. |
+#' | `fadeouts` | Simulations die out while the data go on, which only the exact likelihood follows. |
 #' | `dispersion` | The one-step predictions miss by more than on data simulated from the fit. |
 #' | `autocorrelation` | Their misses follow one another more, or less, than on those data. |
 #' | `particles` | The fit's own particle filter often rests on a handful of particles. |
 #' | `baselines` | A model from [pal_baseline()] has an AIC that is lower by more than 10. |
 #'
-#' The misses are randomised quantile residuals. The PAL's predictions leave out the epidemic's own
-#' noise, so even under the right model these are not independent and standard normal. That is why
-#' they are compared with simulations, and not with a textbook distribution.
+#' The misses are randomised quantile residuals of the moment filter's predictions, whichever
+#' likelihood was fitted. Those are approximate, so the residuals are compared with simulations, and
+#' not with a textbook distribution.
 #'
 #' A check that cannot be made is `"unknown"`. In particular the exact filter may collapse, on large
 #' counts or a model that does not fit, and that says nothing about the PAL.
 #'
 #' @inheritParams pal_smc
-#' @param fit A result of [pal_fit()] or [pal_mcmc()], or a filter. A posterior is checked at its
-#'   mean.
+#' @param fit A result of [pal_fit()] or [pal_mcmc()], or a filter. A posterior's residuals are
+#'   tested over its draws, and its other checks are made at the best of them.
 #' @param effort A multiplier on the work allowed, which by default is some seconds. More gives a
 #'   large model more simulations, and the exact filter more particles.
 #' @param x,object A `pal_check`.
@@ -62,6 +63,8 @@ pal_check <- function(fit, effort = 1, seed = NULL, threads = NULL) {
 }
 
 run_checks <- function(x, problem, work) {
+  draws <- if (inherits(x, "pal_mcmc")) mcmc_params(x, 100) else rbind(x$params)
+  x <- at_best_draw(x)
   filtered <- result_filter(x, threads = work$threads)
   loglik <- if (inherits(x, "pal_fit")) x$loglik else filtered$loglik
   if (!is.finite(loglik)) {
@@ -69,12 +72,13 @@ run_checks <- function(x, problem, work) {
   }
   covariance <- tryCatch(parameter_covariance(x), epipal_error = function(error) NULL)
   exact <- if (!likelihood_of(x)$exact) compare_exact(x, problem, loglik, covariance, work)
-  calibration <- calibrate_residuals(problem, x$params, likelihood_of(x), work)
+  calibration <- calibrate_residuals(problem, x$params, draws, work)
   baselines <- score_baselines(x, problem, loglik)
   findings <- list(
     convergence = judge_convergence(x),
     identification = judge_identification(x, covariance),
     exact = judge_exact(exact),
+    fadeouts = judge_fadeouts(x, problem, exact, work),
     dispersion = judge_dispersion(calibration, x$model),
     autocorrelation = judge_autocorrelation(calibration),
     particles = judge_particles(filtered),
@@ -87,6 +91,15 @@ run_checks <- function(x, problem, work) {
     simulated = calibration$simulated, baselines = baselines
   )
   structure(fields, class = "pal_check")
+}
+
+#' A posterior's mean may lie where no draw does, between two modes or off a curved ridge
+#' @noRd
+at_best_draw <- function(x) {
+  if (inherits(x, "pal_mcmc")) {
+    x$params <- mcmc_params(x, 1, which.max(x$stats[, , "loglik"]))[1, ]
+  }
+  x
 }
 
 new_finding <- function(status, finding, advice = "") {

@@ -8,6 +8,20 @@ new_problem <- function(model, data) {
   list(model = model, data = data, schedule = build_schedule(model, data))
 }
 
+#' Like `new_problem()`, but `model` may be a fit, whose estimate then replaces its model's values
+#' @noRd
+problem_of <- function(model, data) {
+  if (missing(model) || !inherits(model, "pal_fit")) {
+    return(new_problem(model, data))
+  }
+  fit <- check_format(model, "pal_fit", "model", problem_tests())
+  fit$model$params <- fit$params
+  if (!missing(data)) {
+    return(new_problem(fit$model, data))
+  }
+  suppressWarnings(new_problem(fit$model, fit$data), classes = "epipal_warning")
+}
+
 #' Compile a problem
 #'
 #' @param method "pal" integrates reporting latents out and puts the others at their means.

@@ -42,7 +42,8 @@
 #' }
 #' @export
 pal_as_pomp <- function(model, data, params = NULL, ...) {
-  problem <- new_problem(model, data)
+  problem <- problem_of(model, data)
+  model <- problem$model
   params <- resolve_params(model, params)
   check_suggested("pomp", "to export a model to it")
   writer <- new_pomp_writer(problem)

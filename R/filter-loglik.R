@@ -7,10 +7,13 @@
 #' zero give `-Inf`, with a warning of class `epipal_impossible`. A negative rate, a probability
 #' above 1 or a NaN is an error of class `epipal_invalid_value`.
 #'
-#' @param model A [pal_model()] or [pal_matrix_model()].
-#' @param data A [pal_data()], or a data frame that it takes.
+#' @param model A [pal_model()] or [pal_matrix_model()]. The filters also take a result of
+#'   [pal_fit()], which stands for its model at the estimate.
+#' @param data A [pal_data()], or a data frame that it takes. For a fit, by default its own.
 #' @param params Values that override some or all of the model's, by name: a list, or a flat vector
-#'   like `coef(model)`.
+#'   like `coef(model)`. `pal_loglik()`, [pal_smc()] and [pal_pfilter()] also take a *design*: a data
+#'   frame with a row for each point. They return it with the columns `loglik` and `se` added, and
+#'   use the workers of any `future::plan()`.
 #' @param gradient Whether to add the gradient, on the parameters' natural scale, as the attribute
 #'   `"gradient"`. It is exact, and `NA` where the value is `-Inf`.
 #' @param method `"pal"` for a model without latents. `"laplace"` also takes latents that only
@@ -47,16 +50,24 @@
 pal_loglik <- function(model, data, params = NULL, gradient = FALSE, method = "auto",
                        blocks = NULL) {
   gradient <- check_flag(gradient)
-  problem <- new_problem(model, data)
+  problem <- problem_of(model, data)
+  model <- problem$model
   chosen <- choose_likelihood(problem, method, "value")
   likelihood <- open_likelihood(problem, chosen$name, gradient, usable_blocks(chosen, blocks))
-  likelihood$explain(resolve_params(model, params), gradient)
+  if (!is.data.frame(params)) {
+    return(likelihood$explain(resolve_params(model, params), gradient))
+  }
+  if (gradient) {
+    stop_epipal("A design has no {.arg gradient}. Call {.fn pal_objective} at each point.")
+  }
+  run <- function(params, seed) likelihood$explain(params, FALSE)
+  score_design(model, params, run, is_noisy = FALSE)
 }
 
 #' @rdname pal_loglik
 #' @export
 pal_objective <- function(model, data, method = "auto", blocks = NULL) {
-  problem <- new_problem(model, data)
+  problem <- problem_of(model, data)
   chosen <- choose_likelihood(problem, method, "value")
   open_likelihood(problem, chosen$name, blocks = usable_blocks(chosen, blocks))$objective
 }

@@ -21,9 +21,9 @@
 #' plot(filtered)
 #' @export
 pal_filter <- function(model, data, params = NULL, method = "auto", blocks = NULL) {
-  problem <- new_problem(model, data)
+  problem <- problem_of(model, data)
   likelihood <- choose_likelihood(problem, method, "value")
-  params <- resolve_params(model, params)
+  params <- resolve_params(problem$model, params)
   filter_deterministic(problem, likelihood, params, usable_blocks(likelihood, blocks))
 }
 

@@ -23,7 +23,9 @@
 #' @param lookahead Whether to resample with an eye on the next row's counts, as an auxiliary
 #'   particle filter. The estimate stays unbiased, and costs twice as much.
 #' @param proposal `"bootstrap"` moves the particles as the model does. `"guided"` tilts each draw
-#'   towards the next row's counts and corrects the weight, which is much less noisy.
+#'   towards the next row's counts and corrects the weight. That costs twice as much, and is far
+#'   less noisy unless the reports are over-dispersed. `"auto"` is the bootstrap if every stream's
+#'   are, and otherwise guided.
 #' @param seed A whole number, or `NULL` to take one from R's generator. One seed gives one result
 #'   on a given machine, whatever `threads` is.
 #' @param threads The most threads to use. The default is the option `epipal.threads`, or else all
@@ -33,6 +35,8 @@
 #'   from the rows before it. This is several times slower.
 #' @param trajectories The number of whole paths to sample, given all the data. Their early parts
 #'   share few ancestors when the series is long.
+#' @param replicates The number of independent runs at each point. The result is then a data frame
+#'   as for a design, whose `loglik` is the log of their mean likelihood.
 #' @return A `pal_filter`: see [pal_filter-methods]. If no particle can explain a row, the
 #'   log-likelihood is `-Inf`, with a warning.
 #' @examples
@@ -56,28 +60,38 @@
 #' @export
 pal_smc <- function(model, data, params = NULL, particles = 1000, blocks = NULL, lookahead = FALSE,
                     seed = NULL, threads = NULL, summaries = TRUE, quantiles = NULL,
-                    trajectories = 0) {
+                    trajectories = 0, replicates = NULL) {
   filter_particles(
-    new_problem(model, data), "palsmc", params, particles, blocks, lookahead, seed, threads,
-    summaries, quantiles, trajectories
+    problem_of(model, data), "palsmc", params, particles, blocks, lookahead, seed, threads,
+    summaries, quantiles, trajectories, replicates
   )
 }
 
 #' @rdname pal_smc
 #' @export
 pal_pfilter <- function(model, data, params = NULL, particles = 1000, blocks = NULL,
-                        proposal = "guided", seed = NULL, threads = NULL, summaries = TRUE,
-                        quantiles = NULL, trajectories = 0) {
+                        proposal = "auto", seed = NULL, threads = NULL, summaries = TRUE,
+                        quantiles = NULL, trajectories = 0, replicates = NULL) {
+  check_choice(proposal, c("auto", "guided", "bootstrap"))
   filter_particles(
-    new_problem(model, data), check_choice(proposal, c("guided", "bootstrap")), params, particles,
-    blocks, FALSE, seed, threads, summaries, quantiles, trajectories
+    problem_of(model, data), if (proposal == "auto") "exact" else proposal, params, particles,
+    blocks, FALSE, seed, threads, summaries, quantiles, trajectories, replicates
   )
 }
 
 filter_particles <- function(problem, method, params, particles, blocks, lookahead, seed, threads,
-                             summaries, quantiles, trajectories) {
-  params <- resolve_params(problem$model, params)
+                             summaries, quantiles, trajectories, replicates = NULL) {
   particles <- check_count(particles)
+  if (is.data.frame(params) || !is.null(replicates)) {
+    if (!is.null(quantiles) || !identical(trajectories, 0)) {
+      stop_epipal("A design or {.arg replicates} gives no {.arg quantiles} or {.arg trajectories}.")
+    }
+    engine <- new_engine(problem, method, blocks = resolve_blocks(problem$model, blocks))
+    run <- replicate_runner(engine, particles, threads, check_flag(lookahead))
+    replicates <- check_count(replicates %||% 1, arg = "replicates")
+    return(score_design(problem$model, params, run, replicates, resolve_seed(seed)))
+  }
+  params <- resolve_params(problem$model, params)
   trajectories <- check_count(trajectories, min = 0)
   detail <- if (check_flag(summaries) || trajectories > 0) "states" else "none"
   if (!is.null(check_quantiles(quantiles))) {
@@ -105,6 +119,17 @@ filter_particles <- function(problem, method, params, particles, blocks, lookahe
     below = run$below, equal = run$equal, trajectories = lapply(run$paths, keep),
     settings = list(particles = particles, blocks = blocks, lookahead = lookahead, seed = seed)
   )
+}
+
+#' A function for `score_design()`, which may be sent to a worker
+#' @noRd
+replicate_runner <- function(engine, particles, threads, lookahead) {
+  filter_options(engine, particles, threads, lookahead)
+  function(params, seed) {
+    engine <<- refresh_engine(engine)
+    options <- filter_options(engine, particles, threads, lookahead)
+    run_particle_filter(engine, params, seed, options)$loglik
+  }
 }
 
 engine_variables_none <- function() {

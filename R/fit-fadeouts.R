@@ -9,7 +9,7 @@ usual_fadeout <- 0.9
 fadeout_share <- function(problem, params, seed, threads = NULL, nsim = 128) {
   schedule <- problem$schedule
   values <- simulate_problem(problem, params, nsim, seed, threads, types = "stream")$values
-  shares <- lapply(split(seq_along(values), addNA(schedule$cells$stratum), drop = TRUE), function(k) {
+  shares <- lapply(split(seq_along(values), paste(schedule$cells$stratum)), function(k) {
     counts <- schedule$counts[, k, drop = FALSE]
     seen <- which(rowSums(!is.na(counts)) > 0)
     totals <- rowSums(counts, na.rm = TRUE)[seen]

@@ -8,7 +8,9 @@ guide_leash <- 3
 #'   it is `trusted` for standard errors. The top is `NULL` if it has no valid point.
 #' @noRd
 fit_guide <- function(start, engine, transform, particles) {
-  guide <- guide_engine(engine, particles)
+  budget <- filter_cost(engine, max(particles, 1000))
+  guide <- affordable_moments(engine, engine$blocks, budget, gradient = TRUE) %||%
+    new_engine(engine, gradient = TRUE)
   free <- new_surface(engine_likelihood(guide), transform)
   u <- to_unconstrained(transform, start$params)
   if (start$scatter) {
@@ -31,24 +33,6 @@ fit_guide <- function(start, engine, transform, particles) {
   parts <- eigen(top$curvature / tcrossprod(scale), symmetric = TRUE)
   curvature <- tcrossprod(scale * parts$vectors * rep(sqrt(abs(parts$values) + 1e-9), each = length(u)))
   utils::modifyList(found, list(u = top$u, curvature = curvature, trusted = guide$method != "pal"))
-}
-
-#' The moment filter, in blocks if need be, or where even that costs too much the PAL
-#' @noRd
-guide_engine <- function(engine, particles) {
-  model <- engine$model
-  is_whole <- is.null(engine$blocks) && n_strata(model) > 1
-  apart <- if (is_whole && length(inseparable_parts(model)) == 0) {
-    list(resolve_blocks(model, "strata"))
-  }
-  for (blocks in c(list(engine$blocks), apart)) {
-    if (covariance_bytes(engine, blocks) > limits$covariance_bytes$most) next
-    guide <- new_engine(engine, "moments", gradient = TRUE, blocks = blocks)
-    if (filter_cost(guide, 1) < filter_cost(engine, max(particles, 1000))) {
-      return(guide)
-    }
-  }
-  new_engine(engine, gradient = TRUE)
 }
 
 #' The covariance `vcov` of the estimate `u`, and which parameters are `flat`

@@ -1,20 +1,20 @@
 #' Standard errors and confidence intervals of a fit
 #'
-#' The PAL's estimates are consistent, but its curvature leaves out the epidemic's own noise, so
-#' intervals from the curvature alone can be far too narrow. The default methods measure that noise
-#' by simulating from the fit.
+#' The moment filter's curvature can be trusted, so a moment fit's default intervals are Wald's. The
+#' PAL's leaves out the epidemic's own noise, so a PAL fit's are found by simulating from the fit.
 #'
-#' * `"sandwich"`, the default for a PAL or Laplace fit, is \eqn{H^{-1} V H^{-1}}. \eqn{H} is the
-#'   curvature of the log-likelihood, and \eqn{V} the variance of its gradient over data simulated
-#'   at the estimate.
-#' * `"bootstrap"` fits the model to those data. Its intervals are the percentiles of the estimates.
-#' * `"wald"` is \eqn{H^{-1}}, and `"profile"` uses [profile.pal_fit()]. **Both trust the PAL's own
-#'   curvature, which is often far too sharp:** a 95% interval may cover half the time. For
-#'   `vcov()`, `"profile"` gives the Wald correlations, with the standard errors that match the
-#'   widths of the profile intervals.
+#' * `"wald"` is \eqn{H^{-1}}, where \eqn{H} is the curvature of the log-likelihood. `"profile"`
+#'   uses [profile.pal_fit()]. **On the PAL both are often far too narrow.** For `vcov()`,
+#'   `"profile"` gives the Wald correlations, with standard errors to match the profile intervals.
+#' * `"bootstrap"` fits the model to data simulated at the estimate. Its intervals are the
+#'   percentiles of those estimates.
+#' * `"sandwich"` is \eqn{H^{-1} V H^{-1}}, where \eqn{V} is the variance of the gradient over those
+#'   data. That amounts to one Newton step in place of each refit. It is the default for a PAL or
+#'   Laplace fit, unless a trial of second steps casts doubt on it, and the bootstrap then shows it
+#'   to be off by over a factor of 2. That happens when an outbreak starts from a few cases.
 #'
-#' A PALSMC fit holds a covariance from its own information, which is its `"wald"` and its default.
-#' It has no `"sandwich"`.
+#' A fit with particles has no `"sandwich"`. Its `"wald"`, the default, is the moment fit's, widened
+#' by the distance between the two estimates.
 #'
 #' Simulated data have the same missing counts as the real ones. Outbreaks that die out, with under
 #' a tenth of the data's total, are replaced by others. Every method takes the model to be right:
@@ -70,6 +70,7 @@ vcov.pal_fit <- function(object, method = NULL, nsim = 200, seed = NULL, ...) {
 #' The `method` used, and the `vcov`, `lower` and `upper` ends of the parameters named `chosen`
 #' @noRd
 fit_uncertainty <- function(fit, method, level, nsim, seed, chosen = names(fit$free)) {
+  chooses <- is.null(method)
   method <- interval_method(fit, method)
   level <- check_number(level, 0, 1)
   nsim <- check_count(nsim, min = 10, max = 1e6)
@@ -77,10 +78,13 @@ fit_uncertainty <- function(fit, method, level, nsim, seed, chosen = names(fit$f
   if (length(chosen) == 0) {
     return(list(method = method, vcov = diag(0), lower = numeric(), upper = numeric()))
   }
+  if (method == "sandwich" && !sandwich_holds(fit, nsim, seed)) {
+    if (chooses) method <- "bootstrap" else warn_curved_sandwich()
+  }
   ends <- NULL
   if (method == "bootstrap") {
-    estimates <- bootstrap_estimates(fit, nsim, seed)[, chosen, drop = FALSE]
-    covariance <- stats::cov(estimates)
+    estimates <- refits(fit, nsim, seed)[, chosen, drop = FALSE]
+    covariance <- stats::cov(apply(estimates, 2, pull_in_strays))
     ends <- t(apply(estimates, 2, stats::quantile, tail_probabilities(level), type = 6))
   } else {
     covariance <- curvature_covariance(fit, if (method == "sandwich") nsim else 0, seed)
@@ -97,9 +101,11 @@ fit_uncertainty <- function(fit, method, level, nsim, seed, chosen = names(fit$f
   list(method = method, vcov = covariance, lower = unname(ends[, 1]), upper = unname(ends[, 2]))
 }
 
+interval_methods <- c("sandwich", "bootstrap", "wald", "profile")
+
 interval_method <- function(fit, method) {
   method <- method %||% if (is.null(fit$vcov)) likelihood_of(fit)$intervals else "wald"
-  check_choice(method, c("sandwich", "bootstrap", "wald", "profile"))
+  check_choice(method, interval_methods)
   if (method == "sandwich" && likelihood_of(fit)$particles) {
     stop_epipal(c(
       "{.code method = \"sandwich\"} needs a deterministic likelihood, not particles.",
@@ -107,6 +113,43 @@ interval_method <- function(fit, method) {
     ))
   }
   method
+}
+
+refits <- function(fit, nsim, seed) {
+  remembered(fit, list("refits", nsim, seed), bootstrap_estimates(fit, nsim, seed))
+}
+
+#' Whether its errors are within a factor of 2 of the refits' spread. Most pass without any refit.
+#' @noRd
+sandwich_holds <- function(fit, nsim, seed) {
+  covariance <- measured_covariance(fit, nsim, seed)
+  # With no curvature at a bound it comes with a warning of its own.
+  is_held <- anyNA(covariance) && any(is.finite(fit$status$at_bound))
+  if (attr(covariance, "is_linear") || is_held) {
+    return(TRUE)
+  }
+  estimates <- suppressWarnings(refits(fit, nsim, seed), "epipal_warning")
+  spread <- apply(estimates, 2, function(x) stats::sd(pull_in_strays(x)))
+  all(abs(log2(sqrt(diag(covariance)) / spread)) < 1, na.rm = TRUE)
+}
+
+warn_curved_sandwich <- function() {
+  warn_epipal(
+    c(
+      "The sandwich does not hold here, and its errors may be far too wide.",
+      i = "Outbreaks simulated from the fit differ too much, as they do from a few first cases.",
+      i = "The default, or {.code method = \"bootstrap\"}, refits them."
+    ),
+    class = "epipal_fit"
+  )
+}
+
+#' A refit that ran off to a bound, as a negative binomial size can, must not set the variance
+#' @noRd
+pull_in_strays <- function(estimates) {
+  quantiles <- stats::quantile(estimates, c(0.1, 0.9), names = FALSE)
+  limits <- quantiles + c(-2, 2) * diff(quantiles)
+  if (diff(quantiles) > 0) pmin(pmax(estimates, limits[[1]]), limits[[2]]) else estimates
 }
 
 warn_no_curvature <- function(labels) {

@@ -73,7 +73,7 @@ noise_advice <- function(model, settings) {
   }
   paste(
     "Large counts, or some that the model does not expect, do this.",
-    "method = \"moments\" has no noise, and pal_check() finds such counts."
+    "The moment filter, \"moments\", has no noise, and pal_check() finds such counts."
   )
 }
 
@@ -123,7 +123,7 @@ fresh_loglik <- function(engine, params, settings, seed) {
 mean_loglik <- function(logliks) {
   finite <- logliks[is.finite(logliks)]
   if (length(finite) < 2) {
-    return(list(loglik = max(finite - log(length(logliks)), -Inf), se = length(finite)))
+    return(list(loglik = max(finite - log(length(logliks)), -Inf), se = blinding_noise))
   }
   list(
     loglik = mean(finite) + log(length(finite) / length(logliks)),

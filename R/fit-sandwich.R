@@ -5,6 +5,8 @@
 take_off_share <- 0.1
 # So the simulations give up when fewer than one outbreak in 20 takes off.
 most_batches <- 20
+# A second Newton step of this share of the first puts the sandwich off by about a half.
+most_second_step <- 0.75
 
 #' The sandwich covariance, or with `nsim = 0` Wald's, of a fit's free parameters
 #'
@@ -15,8 +17,13 @@ curvature_covariance <- function(fit, nsim = 0, seed = NULL) {
   if (nsim == 0 && (!is.null(fit$vcov) || likelihood_of(fit)$particles)) {
     return(array(fit$vcov %||% NA_real_, lengths(labels), labels))
   }
-  covariance <- remembered(fit, list(nsim, if (nsim > 0) seed), measure_covariance(fit, nsim, seed))
-  structure(covariance, dimnames = labels)
+  array(measured_covariance(fit, nsim, seed), lengths(labels), labels)
+}
+
+#' With `nsim` above 0, the attribute "is_linear" is `newton_step_suffices()`
+#' @noRd
+measured_covariance <- function(fit, nsim, seed) {
+  remembered(fit, list(nsim, if (nsim > 0) seed), measure_covariance(fit, nsim, seed))
 }
 
 measure_covariance <- function(fit, nsim, seed) {
@@ -30,13 +37,35 @@ measure_covariance <- function(fit, nsim, seed) {
   }
   bread <- invert_at_bounds(curvature, frame$at_bound)
   covariance <- bread$inverse
+  is_linear <- TRUE
   if (nsim > 0) {
     counts <- simulate_counts(problem, fit$params, nsim, seed)
     scores <- simulated_scores(likelihood, frame, counts, seed)
     covariance <- covariance %*% stats::cov(scores) %*% covariance
+    is_linear <- newton_step_suffices(likelihood, frame, bread, utils::head(counts, 12))
   }
   covariance[bread$flat, ] <- covariance[, bread$flat] <- NA
-  (covariance + t(covariance)) / 2
+  structure((covariance + t(covariance)) / 2, is_linear = is_linear)
+}
+
+#' Whether one Newton step comes near the refit to each of `counts`, as the sandwich supposes
+#' @noRd
+newton_step_suffices <- function(likelihood, frame, bread, counts) {
+  x <- frame$params[frame$free]
+  moving <- !frame$at_bound & !frame$unbounded & !bread$flat
+  inverse <- bread$inverse[moving, moving, drop = FALSE]
+  inverse <- inverse - bread$inverse[moving, frame$at_bound, drop = FALSE] %*%
+    invert_curvature(bread$inverse[frame$at_bound, frame$at_bound, drop = FALSE])$inverse %*%
+    bread$inverse[frame$at_bound, moving, drop = FALSE]
+  steps <- vapply(counts, function(one) {
+    score <- frame_score(likelihood$with_counts(one), frame)
+    first <- inverse %*% score(x)[moving]
+    moved <- replace(x, moving, x[moving] + replace(first, is.na(first), 0))
+    moved <- pmin(pmax(moved, (x + 9 * frame$lower) / 10), (x + 9 * frame$upper) / 10)
+    c(first, inverse %*% score(moved)[moving])
+  }, numeric(2 * sum(moving)))
+  sizes <- matrix(sqrt(rowMeans(rbind(steps)^2, na.rm = TRUE)), ncol = 2)
+  !any(sizes[, 2] > most_second_step * sizes[, 1], na.rm = TRUE)
 }
 
 #' Where and how to take differences: each free parameter's `scale`, and its bounds

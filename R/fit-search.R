@@ -8,6 +8,12 @@
 burst_sizes <- exp(seq(log(1.5), log(0.4), length.out = 12))
 # A gain below this is not worth going on for, however sure.
 least_gain <- 0.5
+# The runs that score a point, which are enough to show their own noise to within a third.
+scoring_runs <- 6
+# Where one run's noise in a block is above this, a gain is seldom sure and a look sees nothing. The
+# search then follows any gain, stops after so many turns without a sure one, and has not converged.
+blinding_noise <- 10
+blind_turns <- 12
 # A look tries at most this many directions.
 most_looks <- 30
 
@@ -24,7 +30,9 @@ new_search <- function(engine, transform, settings, seed) {
   list(
     engine = engine, transform = transform, settings = settings, options = options, seed = seed,
     run = run, owners = parameter_blocks(engine, transform$free) + is.null(engine$blocks),
-    score = function(u, turn) mean_loglik(vapply(1:6, function(k) run(u, turn, 900 + k), 0))
+    score = function(u, turn) {
+      mean_loglik(vapply(seq_len(scoring_runs), function(k) run(u, turn, 900 + k), 0))
+    }
   )
 }
 
@@ -32,11 +40,13 @@ first_state <- function(start, search) {
   guide <- fit_guide(start, search$engine, search$transform, search$settings$particles)
   state <- list(
     guide = guide, u = guide$origin, turn = 0, iteration = 0, rejected = 0, boldness = 1,
+    fruitless = 0,
     score = search$score(guide$origin, 0), converged = length(guide$origin) == 0, looks = FALSE
   )
   state$path <- rbind(c(state$score$loglik, state$u))
   if (!is.null(guide$u)) {
-    state <- consider(state, guide$u, search, doubt = 0)
+    # The start is only a guess, so it wins only if it is clearly the better.
+    state <- consider(state, guide$u, search, doubt = -2)
   }
   if (state$score$loglik == -Inf) {
     state <- rescue(state, search)
@@ -68,7 +78,7 @@ consider <- function(state, u, search, doubt = 1) {
   score <- search$score(u, state$turn)
   gain <- score$loglik - state$score$loglik
   noise <- sqrt(score$se^2 + state$score$se^2)
-  state$gained <- isTRUE(gain > max(least_gain, 2 * noise))
+  state$gained <- isTRUE(gain > max(least_gain, noise))
   if (isTRUE(gain > doubt * noise)) {
     state[c("u", "score")] <- list(u, score)
     state$path <- rbind(state$path, c(score$loglik, u))
@@ -79,13 +89,16 @@ consider <- function(state, u, search, doubt = 1) {
 run_search <- function(state, search, checkpoint) {
   bar <- new_progress("Climbing the likelihood")
   save <- checkpoint_writer(checkpoint)
-  while (!state$converged && state$iteration < search$settings$iterations) {
+  most <- search$settings$iterations
+  while (!state$converged && state$iteration < most && state$fruitless < blind_turns) {
     looks <- state$looks || all(search$owners == 0)
     state$turn <- state$turn + 1
     state$gained <- FALSE
     state <- if (looks) look_around(state, search) else iterate_filter(state, search)
-    state$converged <- looks && !state$gained
-    state$looks <- !looks && !state$gained
+    settled <- !state$gained && !is_blind(state, search)
+    state$converged <- looks && settled
+    state$looks <- !looks && (settled || !state$gained && any(search$owners == 0))
+    state$fruitless <- if (state$gained) 0 else state$fruitless + 1
     save(state)
     advance_progress(bar)
   }
@@ -135,7 +148,27 @@ iterate_filter <- function(state, search) {
   }
   state$path <- rbind(state$path, visited)
   last <- utils::tail(visited[, -1, drop = FALSE], ceiling(nrow(visited) / 2))
-  consider(state, colMeans(last), search)
+  pursue(state, colMeans(last), search)
+}
+
+#' A burst's steps are short, so a direction that gains is followed, twice as far each time
+#' @noRd
+pursue <- function(state, u, search) {
+  from <- state$u
+  state <- further <- consider(state, u, search, doubt = !is_blind(state, search))
+  while (further$gained && max(abs(state$u - from) / state$guide$unit) < guide_leash) {
+    further <- consider(state, 2 * state$u - from, search)
+    state <- replace(further, "gained", TRUE)
+  }
+  state
+}
+
+is_blind <- function(state, search) {
+  run_noise(state) > blinding_noise * sqrt(length(search$engine$log_weights))
+}
+
+run_noise <- function(state) {
+  state$score$se * sqrt(scoring_runs)
 }
 
 #' A Newton step from values alone, which shares no bias with iterated filtering. With blocks, it is
@@ -153,9 +186,9 @@ look_around <- function(state, search) {
     turned <- with_r_seed(search$seed %% 1e6 + state$turn, stats::rnorm(length(members) * most_looks))
     axes <- axes %*% qr.Q(qr(matrix(turned, length(members))))
   }
+  noise <- run_noise(state)
   # At this distance the likelihood falls by about the noise of one run.
-  noise <- state$score$se * sqrt(6)
-  reach <- sqrt(max(1, 2 * noise))
+  reach <- sqrt(max(1, 2 * min(noise, blinding_noise)))
   sides <- vapply(seq_len(ncol(axes)), function(k) {
     along <- function(side) search$run(state$u + side * reach * axes[, k], state$turn, k)
     pmax(c(along(-1), along(1)) - state$score$loglik, -10 * reach^2)
@@ -167,5 +200,5 @@ look_around <- function(state, search) {
   if (sum(steps * slopes) / 2 < least_gain / 10) {
     return(state)
   }
-  consider(state, state$u + drop(axes %*% pmin(pmax(steps, -3 * reach), 3 * reach)), search)
+  pursue(state, state$u + drop(axes %*% pmin(pmax(steps, -3 * reach), 3 * reach)), search)
 }

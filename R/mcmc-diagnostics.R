@@ -73,11 +73,14 @@ mcmc_problems <- function(x) {
   )
 }
 
+# The threshold of Vehtari et al. (2021), for warnings and for pal_check().
+most_rhat <- 1.01
+
 mixing_problems <- function(table, chains) {
   name_some <- function(rows) list_some(table$name[rows])
   size <- pmin(table$ess_bulk, table$ess_tail)
   unknown <- is.na(table$rhat) | is.na(size)
-  apart <- !unknown & table$rhat > 1.01
+  apart <- !unknown & table$rhat > most_rhat
   few <- !unknown & size < 100 * chains
   c(
     if (any(unknown)) {
@@ -88,8 +91,8 @@ mixing_problems <- function(table, chains) {
     },
     if (any(apart)) {
       sprintf(
-        "R-hat is up to %.3f, above 1.01, for %s: %s disagree. %s",
-        max(table$rhat[apart]), name_some(apart),
+        "R-hat is up to %.3f, above %s, for %s: %s disagree. %s",
+        max(table$rhat[apart]), most_rhat, name_some(apart),
         if (chains > 1) "the chains" else "the chain's halves",
         "Run on with update(), or warm up longer."
       )
@@ -126,8 +129,7 @@ filter_problems <- function(x, chains) {
     if (max(chains$loglik_sd) > 2) {
       sprintf(
         "The filter's log-likelihood has a standard deviation of %.1f, so chains stick. %s",
-        max(chains$loglik_sd),
-        "Use more `particles`, `blocks`, or for large counts likelihood = \"palsmc\"."
+        max(chains$loglik_sd), noise_advice(x$model, x$settings)
       )
     },
     if (any(x$stats[, , "loglik"] == -Inf)) {

@@ -2,11 +2,14 @@
 
 #' `n` whole flat vectors as the rows of a matrix, with R's generator
 #' @noRd
-parameter_draws <- function(x, n) {
+parameter_draws <- function(x, n, covariance = NULL) {
+  if (!is.null(covariance) && !inherits(x, "pal_fit")) {
+    stop_epipal("{.arg covariance} is only for a result of {.fn pal_fit}. Leave it as NULL.")
+  }
   if (inherits(x, "pal_mcmc")) {
     return(mcmc_params(x, n))
   }
-  spread <- parameter_spread(x, parameter_covariance(x))
+  spread <- parameter_spread(x, parameter_covariance(x, covariance))
   if (length(spread$held) > 0) {
     warn_epipal(c(
       "{.code {spread$held}} {?has/have} no standard error, and so {?is/are} taken as known.",
@@ -26,14 +29,17 @@ draw_within_bounds <- function(spread) {
 
 #' The covariance of the estimated parameters on their natural scale, with their names
 #' @noRd
-parameter_covariance <- function(x) {
+parameter_covariance <- function(x, method = NULL) {
   if (inherits(x, "pal_mcmc")) {
     return(stats::cov(as.matrix(x)))
   }
   if (inherits(x, "pal_filter") || length(x$free) == 0) {
     return(matrix(0, 0, 0))
   }
-  suppressWarnings(stats::vcov(x), "epipal_no_curvature")
+  if (!is.null(method)) {
+    check_choice(method, interval_methods, "covariance")
+  }
+  suppressWarnings(stats::vcov(x, method), "epipal_no_curvature")
 }
 
 #' A normal approximation about `x$params`

@@ -34,9 +34,9 @@
 #' plot(hidden)
 #' @export
 pal_smooth <- function(x, draws = 200, filter = "auto", particles = 250, runs = NULL, blocks = NULL,
-                       seed = NULL, threads = NULL) {
+                       seed = NULL, threads = NULL, covariance = NULL) {
   problem <- result_problem(x)
-  settings <- path_settings(x, draws, filter, particles, runs, blocks, threads)
+  settings <- path_settings(x, draws, filter, particles, runs, blocks, threads, covariance)
   rows <- length(problem$schedule$steps)
   states <- with_r_seed(resolve_seed(seed), sample_states(x, problem, rows, settings, TRUE))
   if (filter == "auto" && states$filter == "pal") {

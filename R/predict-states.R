@@ -5,7 +5,7 @@ path_budget <- 1e10
 
 path_filters <- c(exact = "exact filter", moments = "moment filter", pal = "PAL")
 
-path_settings <- function(x, draws, filter, particles, runs, blocks, threads) {
+path_settings <- function(x, draws, filter, particles, runs, blocks, threads, covariance) {
   check_choice(filter, c("auto", names(path_filters)))
   # Its estimate may be one that no whole number of first cases reproduces.
   if (filter == "auto" && likelihood_of(x)$name == "moments") {
@@ -15,7 +15,7 @@ path_settings <- function(x, draws, filter, particles, runs, blocks, threads) {
     draws = check_count(draws, max = 1e6), filter = filter,
     particles = check_count(particles), runs = if (!is.null(runs)) check_count(runs),
     blocks = resolve_blocks(x$model, blocks %||% x$settings$blocks),
-    threads = resolve_threads(threads)
+    threads = resolve_threads(threads), covariance = covariance
   )
 }
 
@@ -28,7 +28,7 @@ sample_states <- function(x, problem, rows, settings, history = FALSE) {
   centre <- x$params
   filter <- choose_filter(problem, centre, rows, settings, history)
   runs <- min(settings$runs %||% max(20, min(200, path_budget %/% filter$cost)), settings$draws)
-  params <- parameter_draws(x, runs)
+  params <- parameter_draws(x, runs, settings$covariance)
   each <- ceiling(settings$draws / runs)
   numbers <- runs * each * filter$engine$width * if (history) rows else 1
   check_limit("particle_bytes", 24 * numbers, "Use fewer draws.")
@@ -108,16 +108,20 @@ report_lost_runs <- function(kept, runs, filter, centre, rows) {
     filter$run(centre, 1, rows)
     stop_epipal(c(
       "The filter found no hidden state that could give the data.",
-      i = if (filter$name == "exact") "Try more {.arg particles}, or {.code filter = \"pal\"}.",
+      i = if (filter$name == "exact") "{.code filter = \"moments\"} cannot collapse as this did.",
       i = "{.fn pal_filter} or {.fn pal_smc} names a count that has probability zero."
     ), class = "epipal_impossible")
   }
-  if (kept < runs) {
-    inform_epipal(
-      "Leaving out {runs - kept} of {runs} runs of the filter, whose parameters were invalid or
-       found no way to give the data.",
-      class = "epipal_lost_runs"
-    )
+  lost <- "Leaving out {runs - kept} of {runs} runs of the filter, whose parameters were invalid or
+           found no way to give the data."
+  if (kept < 0.9 * runs) {
+    warn_epipal(c(
+      lost,
+      i = "Those that remain are a biased sample. The parameters' errors may be too wide: try
+           another {.arg covariance}, or {.code filter = \"moments\"}."
+    ), class = "epipal_lost_runs")
+  } else if (kept < runs) {
+    inform_epipal(lost, class = "epipal_lost_runs")
   }
 }
 

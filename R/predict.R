@@ -8,7 +8,8 @@
 #' normal on the unconstrained scale, with the covariance of `vcov()`; a filter's are fixed. A
 #' posterior built on the PAL is narrower than it should be, and so are its forecasts.
 #'
-#' Parameter draws under which the data cannot happen are left out, with a message.
+#' Parameter draws under which the data cannot happen are left out, with a message, or with a
+#' warning if they are over a tenth.
 #'
 #' @inheritParams pal_smc
 #' @param object A result of [pal_fit()] or [pal_mcmc()], or a filter.
@@ -33,6 +34,7 @@
 #' @param runs The number of runs of the filter, each at its own draw of the parameters. By default
 #'   it is 200, or as few as 20 for a large model.
 #' @param blocks As in [pal_smc()]. By default, those of `object`.
+#' @param covariance For a fit, the `method` of [vcov.pal_fit()] that gives the parameters' errors.
 #' @param ... Not used.
 #' @return A data frame of class `pal_forecast`, with `time`, `horizon` (the row's number), `name`,
 #'   `stratum` if any, `quantile_level` or `sample_id`, `predicted` and `observed`. It goes as it is
@@ -63,7 +65,8 @@ predict.pal_fit <- function(object, horizon = NULL, times = NULL, params = NULL,
                             what = "counts",
                             quantiles = c(0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975),
                             observed = NULL, draws = 1000, filter = "auto", particles = 250,
-                            runs = NULL, blocks = NULL, seed = NULL, threads = NULL, ...) {
+                            runs = NULL, blocks = NULL, seed = NULL, threads = NULL, ...,
+                            covariance = NULL) {
   check_dots_empty(...)
   problem <- result_problem(object, "object")
   model <- problem$model
@@ -75,7 +78,7 @@ predict.pal_fit <- function(object, horizon = NULL, times = NULL, params = NULL,
     extend_schedule(model, problem$data, horizon, times, covariates), "epipal_warning"
   )
   actual <- future_counts(problem, observed, type)
-  settings <- path_settings(object, draws, filter, particles, runs, blocks, threads)
+  settings <- path_settings(object, draws, filter, particles, runs, blocks, threads, covariance)
   # Before the filters run, as they may take long.
   check_simulation_size(settings$draws, length(problem$schedule$future), n_strata(model))
 

@@ -26,8 +26,24 @@ new_generation_plan <- function(problem, infected, susceptible, convention) {
     problem = problem, handle = handle %||% stop_too_large(),
     susceptible = places(susceptible %||% stats::na.omit(sources)),
     labels = paste0(rep(infected, each = strata), if (strata > 1) paste0(": ", model$strata)),
-    closed = isTRUE(all((fluxes$from - fluxes$to) %% strata == 0))
+    populations = populations_of(model, fluxes)
   )
+}
+
+#' The `group` of each place in the state, and whether each group is `closed`
+#'
+#' A group is one stratum of a set of compartments that flows move people among.
+#' @noRd
+populations_of <- function(model, fluxes) {
+  kind <- seq_along(model$compartments)
+  for (k in which(model$flows$type == "move")) {
+    kind[kind == kind[[model$flows$to[[k]]]]] <- kind[[model$flows$from[[k]]]]
+  }
+  strata <- n_strata(model)
+  group <- c(outer(seq_len(strata), (match(kind, unique(kind)) - 1) * strata, `+`))
+  ends <- cbind(group[fluxes$from], group[fluxes$to])
+  leaks <- !(ends[, 1] == ends[, 2]) %in% TRUE
+  list(group = group, closed = !seq_len(max(group)) %in% ends[leaks, ])
 }
 
 is_state_node <- function(model, compartments) {
@@ -57,14 +73,16 @@ all_susceptible <- function(plan, states) {
   if (length(plan$susceptible) == 0) {
     return(states)
   }
-  strata <- n_strata(plan$problem$model)
-  shares <- matrix(states[plan$susceptible, 1], strata)
-  shares[rowSums(shares) == 0, 1] <- 1
-  totals <- rowsum(states, rep_len(seq_len(strata), nrow(states)), reorder = FALSE)
+  group <- plan$populations$group
+  own <- group[plan$susceptible]
+  shares <- states[plan$susceptible, 1]
+  shares[stats::ave(shares, own, FUN = sum) == 0 & !duplicated(own)] <- 1
+  totals <- rowsum(states, group)
   # A filter's totals drift a little, even where the model's cannot change.
-  if (plan$closed) totals[] <- totals[, 1]
-  states[] <- 0
-  states[plan$susceptible, ] <- c(shares / rowSums(shares)) * totals[row(shares), ]
+  closed <- plan$populations$closed
+  totals[closed, ] <- totals[closed, 1]
+  states[group %in% own, ] <- 0
+  states[plan$susceptible, ] <- shares / stats::ave(shares, own, FUN = sum) * totals[own, ]
   states
 }
 

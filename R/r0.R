@@ -8,15 +8,20 @@
 #' number is its largest eigenvalue. Imported infections do not count.
 #'
 #' * **R0** puts each stratum's whole population in the susceptible compartments, whatever the
-#'   model's initial immunity. The headline value is that at `t0`. With seasons or covariates it
-#'   changes over time too.
+#'   model's initial immunity. A population is those whom the flows move among one set of
+#'   compartments, so vectors and reservoirs stand apart. The headline value is that at `t0`. With
+#'   seasons, covariates or a random walk it changes over time too.
 #' * **Rt** takes the compartments as the PAL filter estimates them at each row, or without data as
 #'   [pal_limit()] gives them. Fits by the ODE or the linear noise approximation use their own. It
 #'   is what one case would cause if things stayed as they are then.
 #'
-#' Latents that drive transmission are put at their means. The intervals show the uncertainty of
-#' the parameters: posterior draws, or for a fit a normal approximation with its `vcov()`. A
-#' posterior built on the PAL can be too narrow, as its `summary()` tells, and so then are these.
+#' A latent that persists, such as a random walk in transmission, follows its path given all the
+#' data. That path and the compartments then come from the moment filter's smoother, as they do for
+#' any moment fit. Latents that are drawn afresh are noise, and are put at their means.
+#'
+#' The intervals show the uncertainty of any such path, and that of the parameters: posterior draws,
+#' or for a fit a normal approximation with its `vcov()`. A posterior built on the PAL can be too
+#' narrow, as its `summary()` tells, and so then are these.
 #'
 #' @section Conventions:
 #' In `"discrete"` time, the matrix is that of the model as it steps, so the epidemic grows exactly
@@ -34,6 +39,7 @@
 #' @param draws The number of draws of the parameters for R0. With 0 there are no intervals.
 #' @param curves How many of those draws are also followed over time.
 #' @param seed A whole number, or `NULL` to take one from R's generator.
+#' @inheritParams predict.pal_fit
 #' @return A list of class `pal_r0`, with
 #'   * `r0`: R0 at the estimate, or for MCMC its posterior mean;
 #'   * `interval`: its 95% interval, and `draws`: its draws;
@@ -62,7 +68,8 @@
 #' plot(numbers)
 #' @export
 pal_r0 <- function(x, infected, convention = "discrete", data = NULL, times = NULL, params = NULL,
-                   susceptible = NULL, draws = 1000, curves = 200, seed = NULL) {
+                   susceptible = NULL, draws = 1000, curves = 200, seed = NULL,
+                   covariance = NULL) {
   check_supplied(c("x", "infected"))
   convention <- check_choice(convention, c("discrete", "continuous"))
   draws <- check_count(draws, min = 0, max = 1e6)
@@ -76,7 +83,9 @@ pal_r0 <- function(x, infected, convention = "discrete", data = NULL, times = NU
   path <- r0_path(source)
   best <- reproduction_numbers(plan, path, source$params, source$over_time, matrix = TRUE)
   sample <- if (!inherits(x, "pal_model") && draws > 0) {
-    r0_draws(plan, path, with_r_seed(resolve_seed(seed), parameter_draws(x, draws)), curves)
+    with_r_seed(resolve_seed(seed), {
+      r0_draws(plan, path, parameter_draws(x, draws, covariance), curves)
+    })
   }
   new_r0(source, plan, best, sample, list(convention = convention, infected = infected))
 }
@@ -113,7 +122,7 @@ r0_source <- function(x, data, times, params) {
   }
   list(
     model = x$model, problem = fit_problem(x), params = x$params, over_time = TRUE,
-    likelihood = likelihood_of(x), posterior = posterior
+    likelihood = likelihood_of(x), posterior = posterior, blocks = x$settings$blocks
   )
 }
 
@@ -133,59 +142,10 @@ model_r0_source <- function(model, data, times, params) {
   )
 }
 
-#' A `function(params, over_time)` that gives the `steps` taken at `t0` and at each later row, with
-#' the `states` and the rest of each point (`inputs`) in columns
-#' @noRd
-r0_path <- function(source) {
-  problem <- source$problem
-  schedule <- problem$schedule
-  later <- which(schedule$steps > 0)
-  steps <- c(0, schedule$steps[later])
-  forcing <- forcing_at(schedule, steps)
-  initial <- initial_function(problem)
-  engine <- new_engine(problem, detail = "predictions")
-  # The latents at `t0` are those of the first row, which no other row changes.
-  opening <- if (length(engine$latents) > 0) new_engine(first_row(problem), detail = "states")
-  comparator <- if (source$likelihood$name %in% c("ode", "lna")) {
-    comparator_filter(problem, source$likelihood$name, tolerance = 1e-6)
-  }
-  function(params, over_time) {
-    start <- initial(params)
-    if (!over_time) {
-      latents <- if (!is.null(opening)) filtered_values(opening, params)[, opening$latents]
-      return(list(steps = 0, states = cbind(start), inputs = cbind(c(forcing[, 1], latents))))
-    }
-    values <- if (!is.null(comparator)) comparator(params)$states
-    values <- values %||% filtered_values(engine, params)
-    list(
-      steps = steps, states = cbind(start, t(values[later, seq_along(start), drop = FALSE])),
-      inputs = rbind(forcing, t(values[c(1, later), engine$latents, drop = FALSE]))
-    )
-  }
-}
-
-first_row <- function(problem) {
-  schedule <- problem$schedule
-  problem$schedule$steps <- schedule$steps[[1]]
-  problem$schedule[c("counts", "opens")] <- lapply(schedule[c("counts", "opens")], utils::head, 1)
-  problem
-}
-
-filtered_values <- function(engine, params) {
-  values <- stop_on_fault(core_filter(engine$handle, params), engine)
-  lost <- cumsum(values[, engine$log_weights] %in% -Inf) > 0
-  if (any(lost)) {
-    warn_first_impossible(engine, values)
-    # The state after an impossible count means nothing.
-    values[lost, engine$carried] <- NA
-  }
-  values
-}
-
 #' The `values` of R0 at each time and then of Rt, and if asked the `matrix` at `t0`
 #' @noRd
-reproduction_numbers <- function(plan, path, params, over_time, matrix = FALSE) {
-  found <- path(params, over_time)
+reproduction_numbers <- function(plan, path, params, over_time, matrix = FALSE, drawn = FALSE) {
+  found <- path(params, over_time, drawn)
   known <- !is.na(colSums(found$states))
   radii <- function(states, matrix) {
     inputs <- found$inputs[, known, drop = FALSE]
@@ -208,7 +168,7 @@ r0_draws <- function(plan, path, params, curves) {
   values <- lapply(seq_len(n), function(k) {
     advance_progress(bar)
     tryCatch(
-      reproduction_numbers(plan, path, params[k, ], followed[[k]])$values,
+      reproduction_numbers(plan, path, params[k, ], followed[[k]], drawn = TRUE)$values,
       epipal_invalid_value = function(e) NULL, epipal_impossible = function(w) NULL
     )
   })

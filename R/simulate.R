@@ -8,6 +8,8 @@
 #' @param object,model A [pal_model()] or [pal_matrix_model()].
 #' @param nsim The number of replicates. Replicate k does not depend on how many there are.
 #' @param times The times of the rows: rising numbers or dates, on the model's steps.
+#' @param params As in [pal_loglik()]. With a design, `simulate()` gives `nsim` replicates of each
+#'   point, and a last column `point` with its row's number.
 #' @param t0 The start. By default it is 0 if that is the first of `times`, or else as in
 #'   [pal_data()].
 #' @param ... Not used.
@@ -37,8 +39,16 @@ simulate.pal_model <- function(object, nsim = 1, seed = NULL, times, params = NU
                                threads = NULL, ...) {
   check_dots_empty(...)
   problem <- blank_problem(object, times, t0, "object")
-  params <- resolve_params(object, params)
-  simulation_table(simulate_problem(problem, params, check_count(nsim), seed, threads))
+  nsim <- check_count(nsim)
+  if (!is.data.frame(params)) {
+    params <- resolve_params(object, params)
+    return(simulation_table(simulate_problem(problem, params, nsim, seed, threads)))
+  }
+  point <- rep(seq_len(nrow(params)), each = nsim)
+  points <- do.call(rbind, design_points(object, params))[point, , drop = FALSE]
+  table <- simulation_table(simulate_problem(problem, points, length(point), seed, threads))
+  table[[make.unique(c(names(table), "point"))[[ncol(table) + 1]]]] <- point[table$sim]
+  table
 }
 
 #' @rdname simulate.pal_model

@@ -85,7 +85,15 @@ void GuidedMover::aim_at_stream(const std::vector<Reading>& cells, const Exprs& 
     if (effects[j].is(0) || projection_.variances[j].is(0)) continue;
     const int own = projection_.strata[j] % count(cells);
     remaining[own] += square(effects[j]) * projection_.variances[j];
-    levers_[j].push_back({cells[own].cell, effects[j], remaining[own]});
+    // An over-dispersed count of nearly nobody has a tiny variance, but that of one more person is
+    // large. Allowing for it bounds the log weight that any one person can cost.
+    const Reading& cell = cells[own];
+    const Expr one_more = abs(effects[j]);
+    const Expr allowance = cell.observation->is_poisson()
+                               ? 0 * one_more
+                               : cell.observation->variance(cell.mean() + one_more, cell.size) -
+                                     cell.observation->variance(cell.mean(), cell.size);
+    levers_[j].push_back({cell.cell, effects[j], remaining[own] + allowance});
   }
 }
 

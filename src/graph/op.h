@@ -62,7 +62,7 @@ enum class Op : std::uint8_t {
   input,  // A variable of the particle's parent; in the set-up, a parameter.
   given,  // A variable of the particle itself: an adjoint.
   output,
-  accumulate,  // Adds to a sum over particles.
+  accumulate,  // Adds to a sum. Only in a program without particles.
   end,
 
   // Only in graphs.

@@ -161,15 +161,6 @@ inline void gather_tile(const Instruction& now, const Ports& ports, double* out)
   }
 }
 
-inline double sum_tile(Operand x, int live_lanes) {
-  Vec sums{};
-  const int whole = live_lanes / kLanes;
-  for (int v = 0; v < whole; ++v) sums += x[v];
-  double sum = total(sums);
-  for (int i = whole * kLanes; i < live_lanes; ++i) sum += x.lane(i);
-  return sum;
-}
-
 inline void run_tile(const Program& program, const double* scalars, double* tiles,
                      const Ports& ports) {
   static constexpr auto kArithmetic =
@@ -200,9 +191,6 @@ inline void run_tile(const Program& program, const double* scalars, double* tile
         break;
       case Op::output:
         r.a(*now).copy_to(ports.output + now->b * kVariable);
-        break;
-      case Op::accumulate:
-        ports.sums[now->b] += sum_tile(r.a(*now), ports.live_lanes);
         break;
       case Op::end:
         return;

@@ -97,6 +97,51 @@ test_that("a posterior on the ODE is checked by the ODE's likelihood", {
   x <- short_mcmc("mh", likelihood = "ode", iterations = 20, warmup = 0, chains = 1, starts = 0)
   expect_equal(
     pal_check(x, effort = 0.01, seed = 1)$baselines$loglik[[1]],
-    pal_loglik(x$model, boarding_school, coef(x), method = "ode")
+    pal_loglik(x$model, boarding_school, at_best_draw(x)$params, method = "ode")
+  )
+})
+
+test_that("a gross misfit is not hidden by wild simulations", {
+  model <- pal_model(
+    initial = list(S = 1e6, I = 50, R = 0),
+    flows = list(
+      infection = pal_flow("S", "I", rate = ~ ifelse(t < 49, before, after) * I / N),
+      recovery = pal_flow("I", "R", rate = 0.2)
+    ),
+    observe = list(cases = pal_incidence("infection", report = ~q)),
+    params = list(before = 0.35, after = 0.14, q = 0.3)
+  )
+  early <- data.frame(time = 7 * 1:14, cases = simulate(model, seed = 1, times = 7 * 2:15)$cases)
+  fit <- pal_fit(model, early, seed = 1)
+  for (seed in 1:3) {
+    expect_equal(status_of(pal_check(fit, effort = 0.1, seed = seed), "dispersion"), "fail")
+  }
+})
+
+test_that("fade-outs, and an estimate that whole people cannot give, go to the exact likelihood", {
+  model <- pal_model(
+    initial = list(S = 300, I = 1), time_unit = "week",
+    flows = list(
+      infection = pal_flow("S", "I", rate = ~ (1.2 * I + imports) / 300),
+      recovery = pal_death("I", rate = 0.7), birth = pal_birth("S", rate = 0.6)
+    ),
+    observe = list(cases = pal_incidence("infection", report = 0.5)), params = list(imports = 0.03)
+  )
+  data <- simulate(model, seed = 1, times = 1:400)[c("time", "cases")]
+  fit <- suppressWarnings(pal_fit(model, data, c(imports = 1e-12), "imports"))
+  findings <- summary(pal_check(fit, seed = 1))
+  failed <- findings[findings$check %in% c("exact", "fadeouts"), ]
+  expect_equal(failed$status, c("fail", "fail"))
+  expect_match(failed$advice, "method = \"exact\"")
+})
+
+test_that("one sparse stream leaves the others their baselines", {
+  counts <- cbind(boarding_school$in_bed, c(4, rep(NA, 13)), c(0, 0, 1, rep(0, 11)))
+  cells <- data.frame(stream = c("a", "b", "c"), stratum = NA)
+  problem <- list(schedule = list(times = 1:14, cells = cells, counts = counts))
+  table <- score_baselines(list(free = 1), problem, 0)
+  alone <- function(k, method) pal_baseline(data.frame(time = 1:14, y = counts[, k]), method)$loglik
+  expect_equal(
+    table$loglik[[2]], alone(1, "arma") + stats::dgeom(4, 1 / 5, log = TRUE) + alone(3, "negbin")
   )
 })

@@ -101,3 +101,26 @@ test_that("bad arguments are refused by name", {
   refused(vcov(fit, method = "hessian"), "`method`")
   refused(vcov(fit, nsim = 1), "`nsim`")
 })
+
+test_that("from a few first cases the default errors are the spread of refits", {
+  model <- pal_model(
+    initial = list(S = 8e6, E = ~seeds, I = ~seeds, R = 0),
+    flows = list(
+      infection = pal_flow("S", "E", rate = ~ ifelse(t < 35, before, 0.2) * I / N),
+      onset = pal_flow("E", "I", rate = 0.4), recovery = pal_flow("I", "R", rate = 0.25)
+    ),
+    observe = list(cases = pal_incidence("onset", report = 0.1, dist = "negbin", size = ~k)),
+    params = list(before = 0.9, seeds = 3, k = 20)
+  )
+  outbreaks <- split(simulate(model, 40, times = 1:100, seed = 1), ~sim)
+  outbreaks <- Filter(function(outbreak) sum(outbreak$cases) > 200, outbreaks)
+  fits <- lapply(outbreaks, function(x) pal_fit(model, x[c("time", "cases")], starts = 1))
+  spread <- apply(sapply(fits, coef), 1, stats::sd)
+  errors <- sapply(fits[1:5], function(fit) summary(fit, nsim = 50, seed = 1)$coefficients$se)
+  expect_lt(max(abs(log2(apply(errors, 1, stats::median) / spread))), 1)
+  expect_warning(vcov(fits[[1]], "sandwich"), "sandwich does not hold")
+
+  fraction <- fits[[1]]
+  fraction$params[["seeds"]] <- 0.2
+  expect_true(all(diag(vcov(fraction, "bootstrap", nsim = 20)) > 0))
+})

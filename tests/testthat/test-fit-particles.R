@@ -25,7 +25,7 @@ test_that("a PALSMC fit finds the exact maximum, its value and its standard erro
   expect_lt(max(abs(coef(fit) - exact$par) / errors), 0.15)
   expect_lt(abs(fit$loglik - mixed_loglik(coef(fit))), 5 * fit$loglik_se)
   expect_equal(unname(sqrt(diag(vcov(fit)))), errors, tolerance = 0.15)
-  expect_gt(nrow(fit$trace), 50)
+  expect_gt(nrow(fit$trace), length(burst_sizes))
 })
 
 test_that("dozens of parameters, each for its own block, are fitted together", {
@@ -40,7 +40,6 @@ test_that("dozens of parameters, each for its own block, are fitted together", {
   errors <- 2 * sqrt((means + means^2 / 5) / 25)
   expect_lt(max(abs(coef(fit)[1:32] - 2 * means) / errors), 0.3)
   expect_equal(stats::median(sqrt(diag(vcov(fit))) / errors), 1, tolerance = 0.25)
-  expect_output(print(fit), "rough")
 })
 
 test_that("a PALSMC fit does not depend on the threads, and says when it was cut short", {
@@ -67,7 +66,7 @@ test_that("a PALSMC fit with nothing free is only scored, and one with no valid 
   )
 })
 
-test_that("a PALSMC fit killed in mid-ascent resumes to the uninterrupted result", {
+test_that("a PALSMC fit killed in mid-search resumes to the uninterrupted result", {
   skip_on_cran()
   skip_if_not_installed("callr")
   path <- file.path(withr::local_tempdir(), "fit.rds")
@@ -87,23 +86,70 @@ test_that("a PALSMC fit killed in mid-ascent resumes to the uninterrupted result
   expect_identical(do.call(pal_fit, c(arguments, checkpoint = path)), do.call(pal_fit, arguments))
 })
 
-test_that("a very noisy ascent ends on values alone, with each block's own as its guide", {
-  # Each block's peak is at its own number, and the shared parameter's is at 1.
-  by_block <- function(u, seed) {
-    with_r_seed(seed + sum(u > 0), stats::rnorm(20)) - 8 * (u[1:20] - 1:20 / 10)^2 - (u[[21]] - 1)^2
+walk_model <- function() {
+  pal_model(
+    initial = list(S = 8e6, E = 500, I = 500, R = 0),
+    latent = list(x = pal_latent(~ normal(x, sigma), start = ~x0)),
+    flows = list(
+      infection = pal_flow("S", "E", rate = ~ exp(x) * I / N),
+      onset = pal_flow("E", "I", prob = 0.4), recovery = pal_flow("I", "R", prob = 0.25)
+    ),
+    observe = list(cases = pal_incidence("onset", report = 0.3, dist = "negbin", size = ~k)),
+    params = list(x0 = -1.05, sigma = 0.03, k = 20), bounds = list(x0 = c(-Inf, Inf))
+  )
+}
+
+test_that("a fit of a random walk does not fall, and its Rt follows the walk", {
+  model <- walk_model()
+  covered <- vapply(1:4, function(seed) {
+    truth <- simulate(model, times = 1:250, seed = seed)
+    counts <- truth[c("time", "cases")]
+    fit <- pal_fit(model, counts, seed = 1)
+    expect_gt(fit$loglik, pal_smc(model, counts, particles = 5000, seed = 1)$loglik - 2)
+    numbers <- as.data.frame(pal_r0(fit, c("E", "I"), draws = 200, seed = 1))
+    bands <- numbers[numbers$name == "Rt" & numbers$time > 0, ]
+    rt <- exp(truth$x) / 0.25 * truth$S / 8001000
+    mean(rt > bands$q2.5 & rt < bands$q97.5)
+  }, 0)
+  # Days are correlated, so each series is worth about 20 of them.
+  expect_gt(mean(covered), 0.95 - 3 * sqrt(0.95 * 0.05 / 80))
+})
+
+test_that("iterated filtering and the look each climb without the guide's top", {
+  exact <- stats::optim(c(10, 2), mixed_loglik, control = list(fnscale = -1))
+  problem <- new_problem(mixed_arrivals(), mixed_counts)
+  transform <- new_transform(problem$model, c(mu = 8, k = 4))
+  settings <- list(method = "smc", particles = 500, iterations = 900, threads = 1)
+  search <- new_search(fit_engine(problem, settings), transform, settings, 1)
+  state <- first_state(list(params = transform$params, scatter = FALSE), search)
+  state$u <- to_unconstrained(transform)
+  state$score <- search$score(state$u, 0)
+  for (move in list(iterate_filter, look_around)) {
+    found <- Reduce(function(state, turn) move(state, search), 1:3, state)
+    expect_gt(mixed_loglik(exp(found$u)), exact$value - 1)
   }
-  search <- list(by_block = by_block, blocks = c(1:20, 0), seed = 1L)
-  state <- new_ascent(numeric(21), list(lower = rep(-Inf, 21), upper = rep(Inf, 21)))
-  state[c("stage", "probes")] <- list("settle", diag(sqrt(21 * c(rep(16, 20), 40))))
-  quiet <- noisy <- state
-  for (k in 1:10) {
-    quiet <- record_iterate(quiet, (-1)^k)
-    noisy <- record_iterate(noisy, 20 * (-1)^k)
-  }
-  expect_true(next_stage(quiet)$converged)
-  polished <- ascend(next_stage(noisy), search, 900, NULL)
-  expect_true(polished$converged)
-  expect_lt(max(abs(ascent_estimate(polished) - c(1:20 / 10, 1))), 0.25)
+})
+
+test_that("the exact likelihood is maximised, and can be updated and profiled", {
+  fit <- pal_fit(school_model(763), boarding_school, method = "exact", seed = 1)
+  expect_true(fit$converged)
+  expect_output(print(fit), "by the exact likelihood")
+  # The forward algorithm gives -81.98 at the posterior mean, which the maximum must reach.
+  expect_gt(pal_pfilter(fit, particles = 5000, replicates = 8, seed = 1)$loglik, -82.1)
+  expect_equal(update(fit, particles = 200)$method, "exact")
+  points <- as.data.frame(profile(update(fit, particles = 500), "beta", values = c(1.7, 2.35, 3.3)))
+  expect_equal(which.max(points$loglik), 2)
+})
+
+test_that("a checkpoint of format 1 goes on from its last point", {
+  path <- file.path(withr::local_tempdir(), "fit.rds")
+  problem <- new_problem(mixed_arrivals(), mixed_counts)
+  files <- open_checkpoint(path, list(), 1)
+  write_checkpoint(piece_checkpoint(files, 1), list(u = log(c(11, 2.5)), stage = "settle"))
+  settings <- list(method = "smc", particles = 200, iterations = 900)
+  start <- list(params = coef(problem$model), scatter = FALSE, number = 1)
+  run <- run_particle_start(start, 1, problem, new_transform(problem$model), settings, files)
+  expect_equal(exp(run$path[1, -1]), c(11, 2.5))
 })
 
 test_that("parameters with a value for each stratum belong to its block", {

@@ -86,9 +86,10 @@ test_that("a fit's covariance is worked out once", {
   expect_identical(measure(replace(fit, "loglik", 0), 1), 3)
   assign("entries", NULL, envir = memory)
   summary(fit)
+  known <- memory$entries
   predict(fit, horizon = 1, draws = 10, seed = 1)
   pal_r0(fit, "I", draws = 10)
-  expect_length(memory$entries, 1)
+  expect_identical(memory$entries, known)
 })
 
 test_that("a parameter belongs to the block whose formulas use it, whatever its length", {

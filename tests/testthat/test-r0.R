@@ -121,3 +121,18 @@ test_that("the spectral radius is eigen()'s, however the strata are coupled", {
     expect_equal(table$estimate[table$name == "Rt"], expected, tolerance = 1e-10)
   }
 })
+
+test_that("a reservoir is no part of the population", {
+  model <- pal_model(
+    dt = 0.5, initial = list(S = 1000, I = 10, R = 0, W = 0),
+    flows = list(
+      infection = pal_flow("S", "I", rate = ~ (0.1 * I + b * W) / 1010),
+      recovery = pal_flow("I", "R", rate = 0.25),
+      shedding = pal_birth("W", rate = ~ 10 * I), decay = pal_death("W", rate = 0.1)
+    ),
+    observe = list(cases = pal_incidence("infection")), params = list(b = 0.005)
+  )
+  table <- as.data.frame(pal_r0(model, c("I", "W"), "continuous", times = 1:50))
+  # The larger root of x^2 = 0.4 x + 40 * 0.05.
+  expect_equal(table$estimate[table$name == "R0"], rep(0.2 + sqrt(2.04), 51))
+})
