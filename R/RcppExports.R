@@ -9,6 +9,10 @@ core_evaluate_point <- function(handle, params, point) {
     .Call(`_epipal_core_evaluate_point`, handle, params, point)
 }
 
+core_evaluate_points <- function(handle, params, points) {
+    .Call(`_epipal_core_evaluate_points`, handle, params, points)
+}
+
 core_dynamics <- function(point, with_noise) {
     .Call(`_epipal_core_dynamics`, point, with_noise)
 }
@@ -63,6 +67,14 @@ core_instruction_sets <- function(name = "") {
 
 core_is_current <- function(handle) {
     .Call(`_epipal_core_is_current`, handle)
+}
+
+core_prior_density <- function(prior) {
+    .Call(`_epipal_core_prior_density`, prior)
+}
+
+core_log_prior <- function(handle, params) {
+    .Call(`_epipal_core_log_prior`, handle, params)
 }
 
 core_standing_posterior <- function(target) {

@@ -108,6 +108,8 @@ judge_particles <- function(filtered) {
 #' @noRd
 score_baselines <- function(x, problem, loglik) {
   series <- problem$schedule[c("times", "cells", "counts")]
+  # A density of measurements has no baseline here, so then nor does the whole likelihood.
+  if (any(cell_supports(problem) != "count")) series$counts[] <- NA
   seen <- which(colSums(!is.na(series$counts)) > 0)
   score <- function(cell, method) {
     order <- check_order(NULL, method)
@@ -141,7 +143,7 @@ geometric_score <- function(counts) {
 
 judge_baselines <- function(table) {
   if (nrow(table) == 1) {
-    return(new_finding("unknown", "Every series is too short for the baselines."))
+    return(new_finding("unknown", "The baselines need longer series, all of them counts."))
   }
   best <- 1 + which.min(table$AIC[-1])
   found <- sprintf(

@@ -50,7 +50,8 @@ calibrate_residuals <- function(problem, params, draws, work) {
 #' @noRd
 residual_engine <- function(problem, work) {
   moments <- affordable_moments(problem, work$blocks, path_budget / 20, detail = "predictions")
-  moments %||% new_engine(problem, "palsmc", "predictions", blocks = work$blocks)
+  method <- if (prefers_moments(problem$model)) "moments" else "palsmc"
+  moments %||% new_engine(problem, method, "predictions", blocks = work$blocks)
 }
 
 #' Randomised quantile residuals as a matrix like the counts

@@ -51,7 +51,7 @@ prevalence_terms <- function(system) {
   tables <- lapply(which(vapply(model$streams, `[[`, "", "type") == "prevalence"), function(k) {
     stream <- model$streams[[k]]
     terms <- node_elements(stream$reports, strata)
-    cell <- first_cell[[k]] + if (stream$pool) 1 else terms$stratum
+    cell <- first_cell[[k]] + cell_of_strata(stream, model$strata)[terms$stratum]
     source <- (rep(stream$sources, each = strata) - 1) * strata + terms$stratum
     cbind(terms, cell = match(cell, system$prevalence), source = source, item = k)
   })
@@ -96,7 +96,7 @@ reporting_function <- function(type, system, slopes = FALSE) {
   cells <- problem$schedule$cells[system[[type]], ]
   sites <- data.frame(
     item = match(cells$stream, names(problem$model$streams)),
-    stratum = match(cells$stratum, problem$model$strata, nomatch = 1)
+    stratum = cell_strata(problem$model)[system[[type]]]
   )
   of_cells <- function(field) {
     nodes <- vapply(problem$model$streams, function(stream) as.integer(stream[[field]]), 1L)

@@ -1,6 +1,6 @@
 #' A model's covariates as plain data: see docs/formats.md
 #' @noRd
-covariate_table <- function(covariates, strata) {
+covariate_table <- function(covariates, strata, interpolate = "constant") {
   if (is.null(covariates)) {
     return(NULL)
   }
@@ -17,7 +17,8 @@ covariate_table <- function(covariates, strata) {
   }
   values <- lapply(labels, function(name) {
     spread <- spread_values(covariate_values(columns[[name]], name, times), grid)
-    carry_forward(spread[, order, drop = FALSE])
+    spread <- spread[, order, drop = FALSE]
+    carry_forward(if (interpolate == "linear") fill_between(spread, grid$times) else spread)
   })
   list(
     names = labels,
@@ -46,6 +47,13 @@ carry_forward <- function(values) {
   for (j in which(colSums(is.na(values)) > 0)) {
     latest <- cummax(seq_len(nrow(values)) * !is.na(values[, j]))
     values[, j] <- c(NA, values[, j])[latest + 1]
+  }
+  values
+}
+
+fill_between <- function(values, times) {
+  for (j in which(colSums(is.na(values)) > 0 & colSums(!is.na(values)) > 1)) {
+    values[, j] <- stats::approx(as.numeric(times), values[, j], as.numeric(times))$y
   }
   values
 }

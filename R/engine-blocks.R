@@ -9,19 +9,24 @@ resolve_blocks <- function(model, blocks) {
   if (is.null(model$strata)) {
     stop_epipal("{.arg blocks} groups strata, but the model has none. Leave it as NULL.")
   }
+  axes <- names(model[["axes"]])
   if (identical(blocks, "strata")) {
     blocks <- as.list(model$strata)
+  } else if (is.character(blocks) && length(blocks) > 0 && !is.null(axes)) {
+    match_known(blocks, axes, "axis", "`blocks`")
+    labels <- joined_labels(axis_grid(model$axes)[axes[axes %in% blocks]])
+    blocks <- split(model$strata, factor(labels, unique(labels)))
   }
   if (!is.list(blocks) || !all(vapply(blocks, is.character, NA), lengths(blocks) > 0)) {
-    stop_argument("blocks", "NULL, \"strata\", or a list of vectors of strata", blocks)
+    stop_argument("blocks", "NULL, \"strata\", names of axes, or a list of vectors of strata", blocks)
   }
   members <- unlist(blocks, use.names = FALSE)
   check_block_members(members, model$strata)
   if (length(blocks) == 1) {
     return(NULL)
   }
-  check_separable(model)
   block <- rep(seq_along(blocks), lengths(blocks))[match(model$strata, members)]
+  check_separable(model, block)
   labels <- vapply(blocks, paste, "", collapse = "+")
   structure(block, labels = ifelse(rlang::names2(blocks) == "", labels, rlang::names2(blocks)))
 }
@@ -42,19 +47,23 @@ check_block_members <- function(members, strata) {
   }
 }
 
-#' The streams and latents that belong to no one stratum
+#' The streams and latents that belong to no one `block`, which is given for each stratum
 #' @noRd
-inseparable_parts <- function(model) {
-  pooled <- names(Filter(function(stream) stream$pool, model$streams))
-  lasting <- names(Filter(function(latent) latent$shared && !is.na(latent$start), model$latents))
-  c(pooled, lasting)
+inseparable_parts <- function(model, block) {
+  straddles <- function(stream) {
+    cell <- cell_of_strata(stream, model$strata)
+    any(block != block[match(cell, cell)])
+  }
+  lasting <- Filter(function(latent) latent$shared && is_carried(latent), model$latents)
+  c(names(Filter(straddles, model$streams)), names(lasting))
 }
 
-check_separable <- function(model) {
-  for (name in inseparable_parts(model)) {
+check_separable <- function(model, block) {
+  for (name in inseparable_parts(model, block)) {
     stop_epipal(c(
       "{.arg blocks} cannot be used, as {.code {name}} belongs to no one block.",
-      i = "Pooled streams, and shared latents with a {.arg start}, need {.code blocks = NULL}."
+      i = "Pooled streams, and shared latents with a {.arg start}, need {.code blocks = NULL}.",
+      i = if (name %in% streams_with(model, "by")) "Each group of {.arg by} must lie in one block."
     ))
   }
 }
@@ -64,7 +73,8 @@ check_separable <- function(model) {
 #' @noRd
 affordable_moments <- function(problem, blocks, budget, ...) {
   model <- problem$model
-  can_split <- is.null(blocks) && n_strata(model) > 1 && length(inseparable_parts(model)) == 0
+  strata <- seq_len(n_strata(model))
+  can_split <- is.null(blocks) && length(strata) > 1 && length(inseparable_parts(model, strata)) == 0
   for (blocks in c(list(blocks), if (can_split) list(resolve_blocks(model, "strata")))) {
     if (covariance_bytes(problem, blocks) > limits$covariance_bytes$most) next
     engine <- new_engine(problem, "moments", blocks = blocks, ...)

@@ -37,9 +37,15 @@ explain_fault <- function(fault, model, time) {
 fault_subject <- function(fault, model) {
   item <- fault$item
   stream <- quoted(names(model$streams)[item])
+  law <- if (item <= length(model$streams)) observation_dists[[model$streams[[item]]$dist]]
+  if (fault$quantity %in% c("background", "unreported") && !law$counts_people) {
+    return(paste("The expected value of stream", stream))
+  }
   switch(fault$quantity,
+    size = sprintf("The `%s` of stream %s", law$size_name, stream),
+    delay = paste("A probability of the delay of stream", stream),
     flow = paste(
-      if (model$flows$kind[[item]] == "rate") "The rate" else "The probability",
+      c(rate = "The rate", prob = "The probability", count = "The count")[[model$flows$kind[[item]]]],
       "of flow", quoted(model$flows$name[[item]])
     ),
     staying = {
@@ -47,7 +53,7 @@ fault_subject <- function(fault, model) {
       rivals <- flows$type == flows$type[[item]] & flows$from %in% flows$from[[item]]
       sprintf(
         "The probability of leaving %s (by %s)",
-        quoted(model$compartments[[flows$from[[item]]]]), toString(quoted(flows$name[rivals]))
+        quoted(model$compartments[[flows$from[[item]]]]), toString(quoted(unique(flows$name[rivals])))
       )
     },
     initial = paste("The initial count of", quoted(model$compartments[[item]])),

@@ -5,7 +5,7 @@
 #' @noRd
 point_layout <- function(model, frozen = integer()) {
   list(
-    model = model, frozen = frozen, covariate_sizes = vapply(model$covariates$values, ncol, 1L),
+    model = model, frozen = frozen, covariate_sizes = covariate_sizes(model),
     most_operations = limits$operations$most
   )
 }
@@ -29,6 +29,13 @@ point_function <- function(model, elements, slopes = FALSE, frozen = integer()) 
     core_point_function(point_layout(model, frozen), elements$node, elements$stratum, slopes)
   })
   function(params, point) core_evaluate_point(handle(), params, point)
+}
+
+#' The same for a matrix with a column for each point: it gives one of points by elements
+#' @noRd
+points_function <- function(model, elements, frozen = integer()) {
+  handle <- core_point_function(point_layout(model, frozen), elements$node, elements$stratum, FALSE)
+  function(params, points) t(core_evaluate_points(handle %||% stop_too_large(), params, points))
 }
 
 #' A function that gives what `compile()` does, and compiles again once sent to a worker

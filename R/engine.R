@@ -4,7 +4,7 @@
 new_problem <- function(model, data) {
   check_supplied(c("model", "data"))
   check_model(model, "model")
-  data <- as_pal_data(data)
+  data <- model_data(model, data)
   list(model = model, data = data, schedule = build_schedule(model, data))
 }
 
@@ -28,15 +28,19 @@ problem_of <- function(model, data) {
 #' @param blocks `NULL`, or the block of each stratum, from `resolve_blocks()`.
 #' @param detail What each row records: "none", "states", or also "predictions".
 #' @param swarm For iterated filtering, the parameters that wander: see `Wanderer` in the core.
+#' @param extras With detail, any of "flow" and "signal", to record those too.
 #' @return The problem and these, with `handle`, the `width` of a particle, the `instructions` in
 #'   one pass, and the positions of each kind of variable (see `Layout` in the core).
 #' @noRd
 new_engine <- function(problem, method = "pal", detail = "none", gradient = FALSE, blocks = NULL,
-                       params_by_particle = FALSE, swarm = list()) {
+                       params_by_particle = FALSE, swarm = list(), extras = NULL) {
   model <- problem$model
   schedule <- problem$schedule
   if (method == "exact") {
     method <- exact_proposal(model)
+  }
+  if (method %in% c("pal", "palsmc") && !all(is.na(schedule$counts))) {
+    stop_on_obstacle(update_obstacle(problem))
   }
   hint <- "Use a longer `dt`, or split the longest gaps between rows with rows of NA."
   if (method == "moments") {
@@ -47,16 +51,57 @@ new_engine <- function(problem, method = "pal", detail = "none", gradient = FALS
   } else {
     # Each distinct length of interval is unrolled once.
     unrolled <- sum(as.numeric(unique(diff(c(0, schedule$steps)))))
-    check_limit("operations", unrolled * n_strata(model) * (2 * nrow(model$flows) + 1), hint)
+    moves <- 2 * nrow(model$flows) + 1 + delay_slots(model)
+    check_limit("operations", unrolled * n_strata(model) * moves, hint)
   }
   plan <- list(
     method = method, detail = detail, gradient = gradient, blocks = blocks,
     params_by_particle = params_by_particle, swarm = swarm
   )
-  handle <- core_compile(model, schedule, c(plan, list(
-    block_of = blocks %||% rep(1L, n_strata(model)), most_operations = limits$operations$most
+  sums <- recorded_sums(model, detail != "none", "flow" %in% extras)
+  handle <- core_compile(replace(model, "graph", list(sums$graph)), schedule, c(plan, list(
+    block_of = blocks %||% rep(1L, n_strata(model)), most_operations = limits$operations$most,
+    recorded = sums$nodes, records_signals = "signal" %in% extras
   ))) %||% stop_too_large(hint)
-  c(problem[c("model", "data", "schedule")], plan, list(handle = handle), core_describe(handle))
+  fields <- list(handle = handle, flow_names = sums$flow_names)
+  c(problem[c("model", "data", "schedule")], plan, fields, core_describe(handle))
+}
+
+#' The arguments of an error, for `stop_on_obstacle()` to signal if nothing else will do
+#' @noRd
+new_obstacle <- function(lines, class, envir = parent.frame()) {
+  list(lines = lines, class = class, envir = envir)
+}
+
+stop_on_obstacle <- function(obstacle, advice = NULL) {
+  if (!is.null(obstacle)) {
+    stop_epipal(c(obstacle$lines, advice), obstacle$class, .envir = obstacle$envir)
+  }
+}
+
+#' Why the PAL's update, with or without particles, cannot take a problem; or `NULL`
+#' @noRd
+update_obstacle <- function(problem, name = NULL) {
+  part <- beyond_pal(problem$model)
+  if (!is.null(part)) {
+    new_obstacle(class = "epipal_needs_moments", c(
+      paste0("The PAL and PALSMC cannot take ", part, "."),
+      i = "Use the moment filter, {.val moments}, or the {.val exact} one of {.fn pal_pfilter}."
+    ))
+  }
+}
+
+#' Whether the model has parts for which the moment filter is the default
+#' @noRd
+prefers_moments <- function(model) {
+  drifts <- vapply(model$latents, function(x) !is.null(x[["scale"]] %||% x[["period"]]), NA)
+  any(drifts) || !is.null(beyond_pal(model)) || length(streams_with(model, "known")) > 0
+}
+
+#' At most how many numbers each stratum's delays hold
+#' @noRd
+delay_slots <- function(model) {
+  sum(vapply(model$streams, function(x) (x[["lags"]] %||% 0) * length(unique(x$reports)), 0))
 }
 
 #' Steering doubles the cost, and gains little on counts that are far noisier than the people
@@ -69,7 +114,8 @@ exact_proposal <- function(model) {
 #' @noRd
 covariance_bytes <- function(problem, blocks) {
   model <- problem$model
-  each <- length(model$compartments) + length(model$streams) + length(model$latents)
+  each <- length(model$compartments) + length(model$streams) + length(model$latents) +
+    delay_slots(model)
   sizes <- each * if (is.null(blocks)) as.numeric(n_strata(model)) else tabulate(blocks)
   stages <- 2 * max(problem$schedule$steps) + length(problem$schedule$counts) / length(sizes)
   8 * sum(sizes^2) * (2 * sqrt(stages) + 4)
@@ -120,40 +166,16 @@ filter_options <- function(engine, particles, threads = 1L, lookahead = FALSE, h
   list(particles = particles, threads = threads, lookahead = lookahead, history = history)
 }
 
-#' The positions of the carried counts of windows that stay open across rows
+#' The positions of the carried counts of open windows, and of those who wait out a delay
 #' @noRd
 window_positions <- function(engine) {
   model <- engine$model
-  is_markov <- vapply(model$latents, function(latent) !is.na(latent$start), NA)
-  engine$carried[-seq_len(n_states(model) + sum(latent_sizes(model)[is_markov]))]
+  lasting <- vapply(model$latents, is_carried, NA)
+  engine$carried[-seq_len(n_states(model) + sum(latent_sizes(model)[lasting]))]
 }
 
 n_states <- function(model) {
   length(model$compartments) * n_strata(model)
-}
-
-#' The compartment, latent or stream, and the stratum, of each variable that an engine records
-#' @noRd
-engine_variables <- function(engine) {
-  model <- engine$model
-  strata <- model$strata %||% NA_character_
-  latent_strata <- lapply(model$latents, function(x) if (x$shared) NA_character_ else strata)
-  states <- n_states(model)
-  cells <- engine$schedule$cells[seq_along(engine$means), ]
-  list2DF(list(
-    type = rep(
-      c("compartment", "latent", "stream"), c(states, length(engine$latents), nrow(cells))
-    ),
-    name = c(
-      rep(model$compartments, each = length(strata)),
-      rep(names(model$latents), lengths(latent_strata)), cells$stream
-    ),
-    stratum = c(
-      rep(strata, length(model$compartments)), unlist(latent_strata, use.names = FALSE),
-      cells$stratum
-    ),
-    position = c(seq_len(states), engine$latents, engine$means)
-  ))
 }
 
 problem_tests <- function() {

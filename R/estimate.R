@@ -9,7 +9,8 @@ fit_problem <- function(fit) {
 #' The deterministic likelihood of a fit or an MCMC result
 #' @noRd
 result_likelihood <- function(x, problem = fit_problem(x)) {
-  open_likelihood(problem, likelihood_of(x)$name, blocks = x$settings$blocks)
+  likelihood <- open_likelihood(problem, likelihood_of(x)$name, blocks = x$settings$blocks)
+  if (inherits(x, "pal_fit")) with_priors(likelihood, x[["priors"]], x$model) else likelihood
 }
 
 #' The flat positions, named, of the estimated parameters. A filter counts all of them.

@@ -175,6 +175,7 @@ term <- function(scope, node, i = scope$writer$index, binding = 0) {
   switch(op,
     same = operand(1, binding),
     index = term(scope, args, graph$value[[node]], binding),
+    pnorm = sprintf(scope$writer$dialect$pnorm, operand(1)),
     neg = bracket(sub("^--", "- -", paste0("-", operand(1, 4))), 2),
     one_less_exp = bracket(sprintf("-expm1(%s)", operand(1)), 2),
     ifelse = sprintf("(%s ? %s : %s)", condition(scope, args[[1]], i), operand(2), operand(3)),

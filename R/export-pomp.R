@@ -69,6 +69,7 @@ pal_as_pomp <- function(model, data, params = NULL, ...) {
 pomp_dialect <- function() {
   list(
     name = "pomp", base = 0, random = TRUE, hoists = FALSE, plogis = "expit",
+    pnorm = "pnorm(%s, 0.0, 1.0, 1, 0)",
     special = c("INFINITY", "-INFINITY", "NAN"),
     loop = "for (int %1$s = 0; %1$s < %2$d; %1$s++)",
     declare = function(name, size) {

@@ -53,6 +53,9 @@ pal_stan <- function(model, data, priors, params = NULL, fixed = NULL) {
   }
   writer <- new_writer(model, stan_dialect())
   priors <- resolve_priors(model, priors, free_params(model, fixed))
+  for (name in priors$name[is_hierarchical(priors)]) {
+    stop_export(stan_dialect(), "the hierarchical prior of {.code {name}}", "{.fn pal_mcmc} takes it.")
+  }
   parameters <- stan_parameters(writer, params, priors)
   filter <- stan_filter(writer, problem$schedule)
   for (name in names(writer$constants)) add_data(writer, name, writer$constants[[name]])
@@ -96,6 +99,7 @@ as.data.frame.pal_stan <- function(x, ...) {
 stan_dialect <- function() {
   list(
     name = "Stan", base = 1, random = FALSE, hoists = TRUE, plogis = "inv_logit",
+    pnorm = "Phi(%s)",
     special = c("positive_infinity()", "negative_infinity()", "not_a_number()"),
     loop = "for (%s in 1:%d)", declare = stan_declaration,
     checked = function(value, label) sprintf("checked(%s)", value),

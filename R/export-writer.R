@@ -8,6 +8,13 @@ new_writer <- function(model, dialect) {
       "See {.code ?pal_formulas} for the functions that can be."
     )
   }
+  for (part in unexportable_parts(model)) {
+    stop_export(dialect, part, "{.fn pal_pfilter}, {.fn pal_fit} and {.fn pal_mcmc} take it.")
+  }
+  # There, each stage is a compartment and each timed series a covariate.
+  stages <- model$compartments
+  staged <- stages %in% stages[duplicated(stages)]
+  model$compartments[staged] <- paste0(stages, sequence(rle(stages)$lengths))[staged]
   writer <- rlang::new_environment(list(
     model = model, graph = export_graph(model), dialect = dialect, strata = n_strata(model),
     taken = rlang::new_environment(), declared = character(), lines = character(),
@@ -16,7 +23,7 @@ new_writer <- function(model, dialect) {
   # The user's own names come first, so that it is the generated ones that give way.
   labels <- list(
     param = names(model$param_sizes), state = model$compartments, latent = names(model$latents),
-    covariate = model$covariates$names, stream = names(model$streams)
+    covariate = covariate_names(model), stream = names(model$streams)
   )
   writer$labels <- labels
   writer$names <- lapply(labels, claim_names, writer = writer)
@@ -31,6 +38,21 @@ new_writer <- function(model, dialect) {
 
 #' `what` and `hint` are cli templates
 #' @noRd
+#' In words, the parts of a model that neither export can write
+#' @noRd
+unexportable_parts <- function(model) {
+  periodic <- Filter(function(latent) isTRUE(latent[["period"]] > 1), model$latents)
+  c(beyond_pal(model), escape_braces(c(
+    sprintf("the truncation of stream `%s`", streams_with(model, "known")),
+    sprintf("the `by` of stream `%s`", streams_with(model, "by")),
+    sprintf("the `count` of flow `%s`", model$flows$name[model$flows$kind == "count"]),
+    sprintf("the `every` of latent `%s`", names(periodic)),
+    if (any(depends_on_covariates(model, c(model$initial, nodes_in(model$latents, "start"))))) {
+      "a start that depends on covariates"
+    }
+  )))
+}
+
 stop_export <- function(dialect, what, hint, .envir = parent.frame()) {
   stop_epipal(
     c(paste0("The export to ", dialect$name, " cannot express ", what, "."), i = hint),

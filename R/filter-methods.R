@@ -112,6 +112,7 @@ as.data.frame.pal_filter <- function(x, row.names = NULL, optional = FALSE, # no
   if (is.null(x$model$strata)) {
     keys$stratum <- NULL
   }
+  keys <- with_axes(keys, axis_table(x$model))
   if (check_choice(what, c("summaries", "trajectories")) == "trajectories") {
     return(trajectory_table(x, keys))
   }
@@ -135,5 +136,5 @@ trajectory_table <- function(x, keys) {
     list(trajectory = rep(seq_len(n), each = length(keys$time))), lapply(keys, rep, n),
     list(value = unlist(x$trajectories, use.names = FALSE))
   ))
-  table[table$type != "stream", ]
+  if (inherits(x, "pal_filter")) table[table$type != "stream", ] else table
 }

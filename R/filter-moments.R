@@ -11,10 +11,12 @@ filter_moments <- function(problem, params, blocks = NULL) {
   mean <- run$mean[, variables$position, drop = FALSE]
   mean[!is.finite(rowSums(conditional)), ] <- NA
   variance <- run$variance[, variables$position, drop = FALSE] + 0 * mean
-  is_latent <- variables$type == "latent"
+  is_stream <- variables$type == "stream"
+  supports <- ifelse(variables$type == "latent", "real", "count")
+  supports[is_stream] <- cell_supports(engine)
   bands <- lapply(band_probabilities, function(p) {
-    band <- mean + stats::qnorm(p) * sqrt(variance)
-    band[, !is_latent] <- count_quantile(p, mean[, !is_latent], variance[, !is_latent])
+    band <- matched("quantile", p, mean, variance, supports)
+    band[, is_stream] <- pmin(band[, is_stream], greatest_counts(engine))
     band
   })
   ranks <- moment_predictions(engine, run)
@@ -30,12 +32,49 @@ filter_moments <- function(problem, params, blocks = NULL) {
 #' @noRd
 moment_predictions <- function(engine, run) {
   counts <- engine$schedule$counts
+  supports <- cell_supports(engine)
   up_to <- function(x) {
-    of_cells <- function(values) values[, engine$means]
-    replace(counts, TRUE, count_cdf(x, of_cells(run$mean), of_cells(run$variance)))
+    of_cells <- function(values) values[, engine$means, drop = FALSE]
+    found <- matched("cdf", x, of_cells(run$mean), of_cells(run$variance), supports)
+    replace(found, which(x >= greatest_counts(engine)), 1)
   }
-  below <- up_to(counts - 1)
+  below <- up_to(counts - rep(supports == "count", each = nrow(counts)))
   list(below = below, equal = up_to(counts) - below)
+}
+
+cell_supports <- function(problem) {
+  stream_supports(problem$model$streams)[problem$schedule$cells$stream]
+}
+
+#' For each row and cell, the number tested, or else `Inf`
+#' @noRd
+greatest_counts <- function(problem) {
+  schedule <- problem$schedule
+  most <- replace(schedule$counts, TRUE, Inf)
+  tested <- schedule$cells$stream %in% streams_with(problem$model, "tested")
+  if (any(tested)) most[, tested] <- schedule$trials[, tested]
+  most
+}
+
+#' The "cdf" or the "quantile" at `x` of the distribution with each column's moments and support
+#' @noRd
+matched <- function(what, x, mean, variance, supports) {
+  normal <- list(cdf = stats::pnorm, quantile = stats::qnorm)[[what]]
+  lognormal <- list(cdf = stats::plnorm, quantile = stats::qlnorm)[[what]]
+  laws <- list(
+    count = list(cdf = count_cdf, quantile = count_quantile)[[what]],
+    real = function(x, mean, variance) normal(x, mean, sqrt(variance)),
+    positive = function(x, mean, variance) {
+      spread <- log1p(variance / mean^2)
+      lognormal(x, log(mean) - spread / 2, sqrt(spread))
+    }
+  )
+  x <- array(x, dim(mean))
+  for (support in unique(supports)) {
+    at <- supports == support
+    x[, at] <- laws[[support]](x[, at], mean[, at], variance[, at])
+  }
+  x
 }
 
 count_cdf <- function(x, mean, variance) {

@@ -7,11 +7,28 @@ new_filter <- function(engine, method, params, variables, ...) {
     params = params, times = schedule$times, cells = schedule$cells, counts = schedule$counts,
     variables = variables[c("type", "name", "stratum")], ...
   )
-  structure(fields, class = "pal_filter")
+  structure(with_natural_walks(fields), class = "pal_filter")
+}
+
+#' Filters work on a walk's own scale, on which it is taken to be normal for its mean and its sd
+#' @noRd
+with_natural_walks <- function(fields) {
+  functions <- natural_functions(fields$variables, fields$model)
+  for (k in which(lengths(functions) > 0)) {
+    z <- seq(-5, 5, by = 0.5)
+    weights <- stats::dnorm(z) / sum(stats::dnorm(z))
+    values <- functions[[k]](fields$mean[, k] + outer(fields$sd[, k], z))
+    fields$mean[, k] <- values %*% weights
+    fields$sd[, k] <- sqrt((values - fields$mean[, k])^2 %*% weights)
+  }
+  for (field in intersect(c("quantiles", "trajectories"), names(fields))) {
+    fields[[field]][] <- lapply(fields[[field]], natural_columns, functions)
+  }
+  fields
 }
 
 check_filter <- function(x, arg = "x") {
-  check_format(x, "pal_filter", arg, c(problem_tests(), series_tests(), list(
+  check_format(x, "pal_filter", arg, c(problem_tests(), series_tests(are_values), list(
     method = function(method, x) is_likelihood_name(method),
     loglik = is_one_number,
     conditional = is_by_row,

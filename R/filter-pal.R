@@ -54,14 +54,19 @@ filter_deterministic <- function(problem, likelihood, params, blocks = NULL) {
 filter_comparator <- function(problem, method, params) {
   result <- comparator_filter(problem, method)(params)
   counts <- problem$schedule$counts
-  layout <- list(means = ncol(result$states) + seq_len(ncol(counts)))
-  of_streams <- function(values) cbind(NA * result$states, values)
+  # Stages are summed here, so the variables are those of a model with none.
+  model <- without_stages(problem$model)
+  strata <- n_strata(model)
+  first <- (match(problem$model$compartments, model$compartments) - 1) * strata
+  states <- unname(t(rowsum(t(result$states), c(outer(seq_len(strata), first, `+`)))))
+  layout <- list(model = model, schedule = problem$schedule, means = seq_len(ncol(counts)))
+  of_streams <- function(values) cbind(NA * states, values)
   bands <- lapply(band_probabilities, function(p) of_streams(result$law("quantile", p)))
   equal <- exp(result$law("log_density", counts))
   new_filter(
-    problem, method, params, engine_variables(c(problem, layout)),
+    problem, method, params, engine_variables(layout),
     loglik = sum(result$log_probabilities), conditional = rowSums(result$log_probabilities),
-    mean = cbind(result$states, result$means), sd = of_streams(sqrt(result$law("variance"))),
+    mean = cbind(states, result$means), sd = of_streams(sqrt(result$law("variance"))),
     quantiles = stats::setNames(bands, quantile_names(band_probabilities)),
     below = pmax(result$law("cdf", counts) - equal, 0), equal = equal
   )

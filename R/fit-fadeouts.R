@@ -9,7 +9,8 @@ usual_fadeout <- 0.9
 fadeout_share <- function(problem, params, seed, threads = NULL, nsim = 128) {
   schedule <- problem$schedule
   values <- simulate_problem(problem, params, nsim, seed, threads, types = "stream")$values
-  shares <- lapply(split(seq_along(values), paste(schedule$cells$stratum)), function(k) {
+  people <- stream_flags(problem$model$streams[schedule$cells$stream], "counts_people")
+  shares <- lapply(split(which(people), paste(schedule$cells$stratum)[people]), function(k) {
     counts <- schedule$counts[, k, drop = FALSE]
     seen <- which(rowSums(!is.na(counts)) > 0)
     totals <- rowSums(counts, na.rm = TRUE)[seen]
@@ -18,7 +19,7 @@ fadeout_share <- function(problem, params, seed, threads = NULL, nsim = 128) {
     simulated <- Reduce(`+`, Map(function(x, cell) x * !is.na(schedule$counts[, cell]), values[k], k))
     mean(apply(simulated[seen, , drop = FALSE] > 0, 2, falls_silent, done))
   })
-  max(unlist(shares))
+  max(0, unlist(shares))
 }
 
 #' Whether a series has no count at all, or a long silence that begins before row `done`

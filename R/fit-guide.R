@@ -9,8 +9,9 @@ guide_leash <- 3
 #' @noRd
 fit_guide <- function(start, engine, transform, particles) {
   budget <- filter_cost(engine, max(particles, 1000))
+  needed <- !is.null(beyond_pal(engine$model))
   guide <- affordable_moments(engine, engine$blocks, budget, gradient = TRUE) %||%
-    new_engine(engine, gradient = TRUE)
+    new_engine(engine, if (needed) "moments" else "pal", gradient = TRUE, blocks = if (needed) engine$blocks)
   free <- new_surface(engine_likelihood(guide), transform)
   u <- to_unconstrained(transform, start$params)
   if (start$scatter) {

@@ -194,7 +194,7 @@ shuns_lower_bound <- function(fit, chosen) {
     room <- fit$params[[name]] - fit$model$lower[[name]]
     falls <- vapply(fit$params[[name]] - shares * room, function(value) {
       loglik <- likelihood$evaluate(replace(fit$params, name, value), FALSE)
-      if (is.numeric(loglik)) fit$loglik - loglik[[1]] else Inf
+      if (is.numeric(loglik)) fit_height(fit) - loglik[[1]] else Inf
     }, 0)
     bends <- falls / shares^2
     !name %in% names(fit$status$at_bound) && isTRUE(falls[[2]] > 2 && bends[[2]] > 3 * bends[[1]])

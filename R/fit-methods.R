@@ -74,6 +74,9 @@ fit_heading <- function(fit) {
     sprintf(
       "Log-likelihood: %.3f%s; AIC: %.1f", fit$loglik, noise, 2 * (length(fit$free) - fit$loglik)
     ),
+    if (!is.null(fit[["priors"]])) {
+      sprintf("The posterior mode, where the log prior density is %.3f", fit$log_prior)
+    },
     if (fit$status$converged) {
       paste0("Converged", if (starts > 1 && agreeing_starts(fit) == starts) {
         sprintf("; all %d starts agree", starts)
@@ -195,6 +198,12 @@ update.pal_fit <- function(object, ...) {
   model <- changes[["model"]] %||% object$model
   check_model(model, "model")
   arguments <- carried_arguments(object, model, changes[["method"]])
+  if (!is.null(object[["priors"]]) && !"priors" %in% names(changes)) {
+    if (!identical(model$param_sizes, object$model$param_sizes)) {
+      stop_epipal("The new {.arg model} has other parameters, so give its {.arg priors}, or NULL.")
+    }
+    arguments$priors <- object$priors
+  }
   model$params[names(arguments$params)] <- arguments$params
   changes$params <- resolve_params(model, changes[["params"]])
   arguments[names(changes)] <- changes

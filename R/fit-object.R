@@ -64,7 +64,8 @@ fit_concerns <- function(fit) {
         "The data do not determine %s: other values fit as well. Fix a parameter, or add data.",
         list_some(status$unidentified)
       )
-    }
+    },
+    outgrown_delays(fit$model, fit$params)
   )
 }
 
@@ -122,6 +123,9 @@ check_fit <- function(x, arg = "object") {
     settings = function(settings, x) {
       has_seed(settings) && (!likelihood_of(x)$particles || are_particle_settings(settings, x))
     },
+    priors = function(priors, x) {
+      is.null(priors) || is_table(priors) && valid_priors(priors, x$model) && is_number(x$log_prior)
+    },
     vcov = function(vcov, x) is.null(vcov) || has_shape(vcov, length(x$free), length(x$free))
   )))
 }
@@ -136,4 +140,10 @@ is_status <- function(status, x) {
     is.numeric(status$at_bound), !anyNA(status$at_bound),
     c(rlang::names2(status$at_bound), status$unidentified) %in% names(x$free)
   )
+}
+
+#' What a fit maximised: its log-likelihood, plus the log density of any priors
+#' @noRd
+fit_height <- function(fit) {
+  fit$loglik + (fit[["log_prior"]] %||% 0)
 }

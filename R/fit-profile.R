@@ -65,7 +65,7 @@ profile.pal_fit <- function(fitted, which = NULL, points = 14, values = NULL, le
   structure(
     list(
       format_version = current_format, method = fitted$method, noisy = noisy, level = level,
-      loglik = fitted$loglik, axes = axes, points = table
+      loglik = fit_height(fitted), axes = axes, points = table
     ),
     class = "pal_profile"
   )
@@ -121,7 +121,7 @@ explore_profile <- function(fit, axes, points, level, noisy, seed) {
       known <- table[table$parameter == axis$parameter, ]
       further <- lapply(c(-1, 1), function(side) {
         beyond <- along_axis(axis, side * max(z) * 2^round * if (noisy) c(0.65, 0.8, 1) else 1)
-        next_profile_values(known, axis, side, beyond, fit$loglik, level, noisy)
+        next_profile_values(known, axis, side, beyond, fit_height(fit), level, noisy)
       })
       setdiff(unlist(further), known$value)
     })
@@ -195,7 +195,7 @@ exact_profile_point <- function(held, seed, fit, known, likelihood) {
 }
 
 warn_higher_point <- function(fit, table) {
-  gain <- max(table$loglik) - fit$loglik
+  gain <- max(table$loglik) - fit_height(fit)
   if (gain > 0.01) {
     warn_epipal(
       c(

@@ -136,5 +136,5 @@ fitted_table <- function(fit) {
     keys$stratum <- rep(predicted$cells$stratum, each = rows)
   }
   values <- c(list(observed = predicted$counts), predicted[c("mean", "sd")], predicted$quantiles)
-  list2DF(c(keys, lapply(values, as.vector)))
+  list2DF(c(with_axes(keys, axis_table(fit$model)), lapply(values, as.vector)))
 }

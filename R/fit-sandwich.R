@@ -41,7 +41,9 @@ measure_covariance <- function(fit, nsim, seed) {
   if (nsim > 0) {
     counts <- simulate_counts(problem, fit$params, nsim, seed)
     scores <- simulated_scores(likelihood, frame, counts, seed)
-    covariance <- covariance %*% stats::cov(scores) %*% covariance
+    # A prior's centre is as uncertain as its curvature says.
+    of_prior <- if (is.null(likelihood[["prior"]])) 0 else frame_curvature(likelihood$prior, frame)
+    covariance <- covariance %*% (stats::cov(scores) + of_prior) %*% covariance
     is_linear <- newton_step_suffices(likelihood, frame, bread, utils::head(counts, 12))
   }
   covariance[bread$flat, ] <- covariance[, bread$flat] <- NA

@@ -40,7 +40,9 @@
 #' @param fixed Names of parameters to keep at their starting values, such as `"gamma"` or
 #'   `"beta[2]"`.
 #' @param method `"pal"` or `"laplace"`, as in [pal_loglik()], or `"palsmc"` (also spelt `"smc"`)
-#'   for the likelihood of [pal_smc()]. `"auto"` takes the first of these that suits the model.
+#'   for the likelihood of [pal_smc()]. `"auto"` takes the first of these that suits the model,
+#'   but `"moments"` for one with a delay, a truncation, a walk, normal reports, a proportion or a
+#'   measurement.
 #'   `"moments"` is the moment filter, and `"exact"` the likelihood of [pal_pfilter()]. Both take
 #'   any model: see [pal_methods].
 #'   `"ode"` and `"lna"` are the classical likelihoods of [pal_comparators].
@@ -54,6 +56,10 @@
 #'   same call resumes from it, and gives the result of an uninterrupted run. A file made with
 #'   another model, data or settings is refused.
 #' @param ... Not used.
+#' @param priors As in [pal_mcmc()], for some or all of the parameters. The fit is then the posterior
+#'   mode on their natural scale, and its intervals and profiles include the priors. `logLik()` does
+#'   not. It needs a deterministic likelihood, so `"auto"` takes `"moments"` in place of particles.
+#'   The mode of a hierarchy's spread can be zero: give that a prior which vanishes there.
 #' @return A `pal_fit`: see [pal_fit-methods], and [confint.pal_fit()] for intervals.
 #' @references Ionides, Nguyen, Atchade, Stoev and King (2015). Inference for dynamic and latent
 #'   variable models via iterated, perturbed Bayes maps. *PNAS*, 112.
@@ -73,15 +79,29 @@
 #' @export
 pal_fit <- function(model, data, params = NULL, fixed = NULL, method = "auto", starts = NULL,
                     particles = NULL, blocks = NULL, seed = NULL, threads = NULL, checkpoint = NULL,
-                    iterations = NULL, ...) {
+                    iterations = NULL, ..., priors = NULL) {
   check_dots_empty(...)
   problem <- new_problem(model, data)
+  if (!is.data.frame(priors)) {
+    model <- with_hyperparameters(model, priors)
+  }
   params <- resolve_params(model, params)
   free <- free_params(model, fixed)
+  priors <- fit_priors(priors, model, free)
+  problem$model <- within_priors(model, priors, params)
   if (all(is.na(problem$schedule$counts))) {
     stop_epipal("{.arg data} has no counts to fit: all are NA.")
   }
   chosen <- choose_likelihood(problem, method, "fit")
+  if (chosen$particles && !is.null(priors)) {
+    if (method != "auto") {
+      stop_epipal(c(
+        "{.arg priors} needs a deterministic likelihood, and {.val {method}} has particles.",
+        i = "Use {.code method = \"moments\"}, or {.fn pal_mcmc} for the posterior itself."
+      ))
+    }
+    chosen <- likelihood_of("moments")
+  }
   if (chosen$particles) {
     fit <- fit_particles(
       problem, if (chosen$exact) "exact" else "smc", params, free, starts, particles, blocks, seed,
@@ -92,13 +112,46 @@ pal_fit <- function(model, data, params = NULL, fixed = NULL, method = "auto", s
   resolve_threads(threads)
   warn_no_particles(chosen$name, c("palsmc", "exact"), particles = particles, iterations = iterations)
   blocks <- usable_blocks(chosen, blocks)
-  likelihood <- open_likelihood(problem, chosen$name, blocks = blocks)
-  fit <- fit_deterministic(problem, likelihood, params, free, starts, seed, checkpoint, blocks)
-  warn_concerns(fit)
+  likelihood <- with_priors(open_likelihood(problem, chosen$name, blocks = blocks), priors, model)
+  warn_concerns(fit_deterministic(
+    problem, likelihood, params, free, starts, seed, checkpoint, blocks, priors
+  ))
+}
+
+#' A table of priors, or `NULL`. `update()` passes on the table of the fit before.
+#' @noRd
+fit_priors <- function(priors, model, free) {
+  if (!is.data.frame(priors)) {
+    return(resolve_priors(model, priors, unname(free), complete = FALSE))
+  }
+  if (!isTRUE(tryCatch(valid_priors(priors, model), error = function(e) FALSE))) {
+    stop_argument("priors", "a named list of formulas", priors)
+  }
+  priors
+}
+
+#' The model, with bounds no wider than the priors
+#' @noRd
+within_priors <- function(model, priors, params) {
+  values <- params[priors$position]
+  for (k in which(values < priors$lower | values > priors$upper)) {
+    stop_epipal(c(
+      "{.code {priors$name[[k]]}} starts at {values[[k]]}, but its prior covers only
+       {priors$lower[[k]]} to {priors$upper[[k]]}.",
+      i = "Give another value in {.arg params}."
+    ))
+  }
+  if (!is.null(priors)) {
+    model$lower[priors$position] <- priors$lower
+    model$upper[priors$position] <- priors$upper
+    outside <- model$params < model$lower | model$params > model$upper
+    model$params[outside] <- params[outside]
+  }
+  model
 }
 
 fit_deterministic <- function(problem, likelihood, params, free, starts, seed, checkpoint,
-                              blocks = NULL) {
+                              blocks = NULL, priors = NULL) {
   model <- problem$model
   plans <- plan_starts(starts %||% 4, model, params, free)
   call <- list(
@@ -106,15 +159,22 @@ fit_deterministic <- function(problem, likelihood, params, free, starts, seed, c
     method = likelihood$method, starts = starts
   )
   call$blocks <- blocks
+  call$priors <- priors
   checkpoint <- open_checkpoint(checkpoint, call, seed)
   settings <- list(seed = checkpoint$seed, starts = starts)
   settings$blocks <- blocks
   best <- maximise(likelihood, new_transform(model, params, free), plans, checkpoint)
   best <- settle_on_bounds(best, likelihood)
-  new_fit(
+  fit <- new_fit(
     problem, likelihood$method, best$params, free, best$loglik, best$starts, best$trace,
     settings = settings, status = best$status
   )
+  if (!is.null(priors)) {
+    fit$priors <- priors
+    fit$log_prior <- likelihood$prior$evaluate(best$params)[[1]]
+    fit$loglik <- best$loglik - fit$log_prior
+  }
+  fit
 }
 
 #' A climb only nears a bound. The estimate goes right to it if the likelihood is valid there.

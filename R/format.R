@@ -120,7 +120,7 @@ has_seed <- function(settings) {
 are_variables <- function(variables, ...) {
   columns <- c("type", "name", "stratum")
   is_table(variables, text = columns) && identical(names(variables), columns) &&
-    all(variables$type %in% c("compartment", "latent", "stream"))
+    all(variables$type %in% c("compartment", "latent", "stream", "flow", "defined"))
 }
 
 is_path <- function(values, x) {
@@ -142,15 +142,19 @@ are_counts <- function(x, ...) {
   has_shape(x, ...) && all(x >= 0 & x < Inf & x == round(x), na.rm = TRUE)
 }
 
+are_values <- function(x, ...) {
+  has_shape(x, ...) && !any(is.infinite(x))
+}
+
 n_strata <- function(model) {
   max(1L, length(model[["strata"]]))
 }
 
 # The counts of each cell, as in a schedule
-series_tests <- function() {
+series_tests <- function(test = are_counts) {
   list(
     times = are_rising_times,
     cells = function(cells, x) is_table(cells, text = c("stream", "stratum")),
-    counts = function(counts, x) are_counts(counts, length(x$times), nrow(x$cells))
+    counts = function(counts, x) test(counts, length(x$times), nrow(x$cells))
   )
 }

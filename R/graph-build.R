@@ -3,13 +3,15 @@
 #' The mutable state of one model's trace
 #'
 #' A tracer for `closures` follows R's recycling rules to the letter, and keeps track of structural
-#' zeros. One for formulas refuses doubtful recycling, and keeps vectors whole.
+#' zeros. One for formulas refuses doubtful recycling, and keeps vectors whole. Timed series are
+#' numbered after the model's `covariates`.
 #' @noRd
-new_tracer <- function(closures = FALSE, strata = NULL) {
+new_tracer <- function(closures = FALSE, strata = NULL, axes = NULL, dt = 1, covariates = 0) {
   rlang::new_environment(list(
     op = character(), args = list(), size = integer(), value = list(),
     known = new.env(parent = emptyenv()), total_size = 0,
     closures = closures, strata = strata, callbacks = list(),
+    axes = axes, dt = dt, covariates = covariates, timed = list(),
     enclosed = list(), mentioned = character(), depth = 0, started = processor_seconds()
   ))
 }

@@ -3,7 +3,8 @@
 elementwise_ops <- list(
   neg = function(x) -x, not = `!`, exp = exp, log = log, sqrt = sqrt, expm1 = expm1,
   log1p = log1p, sin = sin, cos = cos, abs = abs, floor = floor,
-  plogis = function(x) stats::plogis(x),
+  plogis = function(x) stats::plogis(x), pnorm = function(x) stats::pnorm(x),
+  pgamma = function(x, shape) stats::pgamma(x, shape),
   add = `+`, sub = `-`, mul = `*`, div = `/`, pow = `^`, mod = `%%`,
   lt = `<`, le = `<=`, eq = `==`, and = `&`, or = `|`,
   pmin = function(x, y) pmin(x, y), pmax = function(x, y) pmax(x, y),

@@ -34,12 +34,26 @@ graph_uses <- function(model, nodes) {
     compartments = named(model$compartments, "state"),
     latents = named(names(model$latents), "latent"),
     previous = named(names(model$latents), "previous"),
-    covariates = named(model$covariates$names, "covariate"),
+    covariates = named(covariate_names(model), "covariate"),
     time = "time" %in% ops, hold = "hold" %in% ops, call = "call" %in% ops
   )
 }
 
-stream_node_fields <- c("reports", "background", "size")
+#' The names of the covariates, and then of each element of the timed series
+#' @noRd
+covariate_names <- function(model) {
+  sizes <- vapply(model[["timed"]], `[[`, 0, "size")
+  kinds <- rep(vapply(model[["timed"]], `[[`, "", "kind"), sizes)
+  make.unique(c(model$covariates$names, sub("function", "of_time", kinds)), sep = "_")
+}
+
+covariate_sizes <- function(model) {
+  sizes <- vapply(model$covariates$values, ncol, 1L, USE.NAMES = FALSE)
+  c(sizes, rep(1L, length(covariate_names(model)) - length(sizes)))
+}
+
+# A stream has the first three, and may have the rest.
+stream_node_fields <- c("reports", "background", "size", "expected", "delay", "known", "beyond")
 latent_node_fields <- c("args", "lower", "upper", "start")
 
 nodes_in <- function(parts, fields) {
@@ -47,7 +61,7 @@ nodes_in <- function(parts, fields) {
   nodes[!is.na(nodes)]
 }
 
-#' Every node that the model's other fields point to
+#' Every node that the model's start, flows, streams and latents point to
 #' @noRd
 model_nodes <- function(model) {
   c(
@@ -59,10 +73,16 @@ model_nodes <- function(model) {
 #' Give a model the part of a tracer's graph that it needs, renumbered
 #' @noRd
 attach_graph <- function(model, tracer) {
-  keep <- graph_reach(tracer, model_nodes(model))
+  keep <- graph_reach(tracer, c(model_nodes(model), model[["defined"]]))
   number <- cumsum(keep)
   renumber <- function(nodes) number[as.integer(nodes)]
-  renumber_fields <- function(part, fields) replace(part, fields, lapply(part[fields], renumber))
+  renumber_fields <- function(part, fields) {
+    fields <- intersect(fields, names(part))
+    replace(part, fields, lapply(part[fields], renumber))
+  }
+  if (!is.null(model[["defined"]])) {
+    model$defined[] <- renumber(model$defined)
+  }
   model$graph <- list(
     op = tracer$op[keep], args = lapply(tracer$args[keep], renumber),
     size = tracer$size[keep], value = tracer$value[keep]
@@ -83,4 +103,10 @@ graph_dependents <- function(graph, found, stop_at = character()) {
   found
 }
 
-changing_leaves <- c("state", "time", "covariate", "latent", "previous", "hold")
+changing_leaves <- c("state", "time", "covariate", "latent", "previous", "hold", "flow", "expected")
+
+#' A graph with one more node
+#' @noRd
+append_node <- function(graph, op, args = integer(), size = 1L, value = numeric()) {
+  Map(c, graph, list(op, list(as.integer(args)), as.integer(size), list(as.numeric(value))))
+}

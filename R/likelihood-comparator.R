@@ -100,10 +100,12 @@ continuous_obstacle <- function(problem, method) {
     lines <- c(paste0("Method {.val {method}} cannot take ", what, "."), i = hint)
     new_obstacle(lines, "epipal_not_continuous")
   }
-  chances <- unique(model$flows$name[model$flows$kind == "prob"])
-  if (length(chances) > 0) {
+  chances <- unique(model$flows$name[model$flows$kind != "rate"])
+  if (!is.null(beyond_pal(model))) {
+    refuse(beyond_pal(model), "Use the moment filter, {.val moments}.")
+  } else if (length(chances) > 0) {
     refuse(
-      "{.code {chances}}, {?which has/which have} a probability for each step",
+      "{.code {chances}}, {?which has/which have} a probability for each step, or a count",
       "It runs in continuous time. Give each flow of a {.fn pal_model} a {.arg rate}."
     )
   } else if (length(model$latents) > 0) {

@@ -65,3 +65,35 @@ engine_loglik <- function(engine, params, gradient = FALSE) {
   }
   value
 }
+
+#' A likelihood times the density of `priors`, if there are any. That alone is its `prior`.
+#' @noRd
+with_priors <- function(likelihood, priors, model) {
+  if (is.null(priors)) {
+    return(likelihood)
+  }
+  joint <- joint_prior(priors, model)
+  handle <- lasting_handle(function() core_prior_density(joint))
+  prior <- list(has_gradient = TRUE, evaluate = function(params, gradient) {
+    found <- core_log_prior(handle(), params)
+    structure(if (is.finite(found[[1]])) found[[1]] else -Inf, gradient = found[-1])
+  })
+  add_prior <- function(evaluate) {
+    function(params, gradient = likelihood$has_gradient) {
+      value <- evaluate(params, gradient)
+      if (!is.numeric(value)) {
+        return(value)
+      }
+      density <- prior$evaluate(params)
+      slopes <- if (gradient) attr(value, "gradient") + attr(density, "gradient")
+      structure(value[[1]] + density[[1]], gradient = slopes)
+    }
+  }
+  times_prior <- function(likelihood) {
+    utils::modifyList(likelihood, list(
+      evaluate = add_prior(likelihood$evaluate), explain = add_prior(likelihood$explain),
+      with_counts = function(counts) times_prior(likelihood$with_counts(counts)), prior = prior
+    ))
+  }
+  times_prior(likelihood)
+}

@@ -41,7 +41,7 @@ likelihood_table <- function() {
       engine = "bootstrap", particles = TRUE, exact = TRUE
     ),
     palsmc = row("PALSMC", "PALSMC", c("fit", noisy),
-      auto = "fit", engine = "palsmc", particles = TRUE
+      auto = "fit", engine = "palsmc", particles = TRUE, obstacle = update_obstacle
     ),
     ode = row("the ODE", "ODE solution", solved, obstacle = continuous_obstacle),
     lna = row("the linear noise approximation", "Linear noise filter", solved,
@@ -82,7 +82,10 @@ choose_likelihood <- function(problem, name, use, arg = "method", advice = NULL)
   }
   # With no latent to integrate out, the Laplace filter is the PAL.
   candidates <- switch(name,
-    auto = likelihood_names(use, "auto"),
+    auto = c(
+      if (prefers_moments(problem$model)) intersect("moments", likelihood_names(use)),
+      likelihood_names(use, "auto")
+    ),
     laplace = c("pal", "laplace"),
     name
   )
@@ -92,7 +95,7 @@ choose_likelihood <- function(problem, name, use, arg = "method", advice = NULL)
       return(row)
     }
   }
-  stop_epipal(c(obstacle$lines, advice), obstacle$class, .envir = obstacle$envir)
+  stop_on_obstacle(obstacle, advice)
 }
 
 #' A deterministic likelihood that is known to take the problem: see R/likelihood-engine.R
@@ -122,12 +125,6 @@ usable_blocks <- function(likelihood, blocks) {
   NULL
 }
 
-#' The arguments of an error, for `choose_likelihood()` to signal if nothing else will do
-#' @noRd
-new_obstacle <- function(lines, class, envir = parent.frame()) {
-  list(lines = lines, class = class, envir = envir)
-}
-
 latent_obstacle <- function(reason, envir = parent.frame()) {
   lines <- c(
     paste0("This method cannot give the likelihood: ", reason, "."),
@@ -138,7 +135,7 @@ latent_obstacle <- function(reason, envir = parent.frame()) {
 
 pal_obstacle <- function(problem, name) {
   latents <- names(problem$model$latents)
-  if (length(latents) > 0) {
+  update_obstacle(problem) %||% if (length(latents) > 0) {
     latent_obstacle("the model has {cli::qty(latents)}the latent{?s} {.code {latents}}")
   }
 }
@@ -146,7 +143,7 @@ pal_obstacle <- function(problem, name) {
 laplace_obstacle <- function(problem, name) {
   is_hidden <- function(latent) !latent$reporting || !is.na(latent$start)
   hidden <- names(Filter(is_hidden, problem$model$latents))
-  if (length(hidden) > 0) {
+  update_obstacle(problem) %||% if (length(hidden) > 0) {
     latent_obstacle("{.code {hidden}} {?is/are} more than a reporting level drawn for each row")
   } else if (new_engine(problem)$fell_back) {
     latent_obstacle(paste(

@@ -19,6 +19,8 @@ NULL
 
 limits <- list(
   states = list(most = 1e6, of = "compartments times strata"),
+  stages = list(most = 1000, of = "stages in a compartment"),
+  lags = list(most = 2000, of = "steps in a delay"),
   matrix_compartments = list(most = 2000, of = "compartments in a matrix model"),
   params = list(most = 1e6, of = "parameter values"),
   nodes = list(most = 1e5, of = "nodes in a model's expression graph"),

@@ -83,6 +83,9 @@ pal_mcmc <- function(model, data, priors, method = "nuts", params = NULL, fixed 
                      target_acceptance = 0.9, max_depth = 10, checkpoint = NULL) {
   problem <- new_problem(model, data)
   method <- check_choice(method, names(mcmc_methods))
+  if (!missing(priors)) {
+    problem$model <- model <- with_hyperparameters(model, priors)
+  }
   free <- unname(free_params(model, fixed))
   if (length(free) == 0) {
     stop_epipal("There is nothing to sample: the model has no parameter outside {.arg fixed}.")

@@ -54,3 +54,22 @@ match_arguments <- function(call, formals) {
     stats::setNames(args, labels)[!vapply(args, rlang::is_missing, NA)]
   }
 }
+
+#' The quantile at `level` of a distribution truncated to `ends`
+#' @noRd
+family_quantile <- function(family, args, ends, level) {
+  mass <- family_function("p", family, ends, args)
+  value <- family_function("q", family, mass[[1]] + level * diff(mass), args)
+  min(max(value, ends[[1]]), ends[[2]])
+}
+
+#' R's own function of a family, such as `qgamma()` for the `prefix` "q"
+#' @noRd
+family_function <- function(prefix, family, x, args) {
+  stem <- c(
+    normal = "norm", gamma = "gamma", beta = "beta", lognormal = "lnorm", uniform = "unif",
+    exponential = "exp"
+  )[[family]]
+  f <- getExportedValue("stats", paste0(prefix, stem))
+  suppressWarnings(do.call(f, c(list(x), unname(as.list(args)))))
+}

@@ -8,25 +8,35 @@
 #' evaluated on those survivors; and births are added.
 #'
 #' @param initial A named list of the compartments' expected counts at the start. Formulas may use
-#'   parameters.
+#'   parameters, and the covariates' values then.
 #' @param flows A named list of [pal_flow()], [pal_birth()] and [pal_death()]. A flow without a name
 #'   gets one such as `S_to_I`.
-#' @param observe A named list of [pal_prevalence()] and [pal_incidence()] streams. The names are
-#'   those of the data's columns.
+#' @param observe A named list of streams: [pal_prevalence()], [pal_incidence()],
+#'   [pal_proportion()] and [pal_measure()]. The names are those of the data's columns.
 #' @param params A named list of starting values: numbers, vectors or matrices. The elements of a
 #'   vector have flat names such as `beta[1]`.
 #' @param bounds A named list of `c(lower, upper)`, by parameter or by flat name. The default is 0
 #'   to `Inf`, or 0 to 1 for a parameter used bare as a `report` or `prob`.
-#' @param strata Labels of age groups or places. Each compartment is then a vector in formulas.
+#' @param strata Labels of age groups or places. Each compartment is then a vector in formulas. A
+#'   named list, such as `list(age = , region = )`, crosses several axes, of which the first varies
+#'   fastest. A stratum is then called like `"0-4:north"`, and data, covariates and results have a
+#'   column for each axis.
 #' @param define A named list of quantities, or [pal_hold()]s, for use in formulas. They may use
 #'   each other, in any order.
-#' @param latent A named list of [pal_latent()].
-#' @param covariates A data frame with a time column, optionally `stratum`, and one column for each
-#'   covariate. A value holds from its time until the next row's.
+#' @param latent A named list of [pal_latent()] and [pal_walk()].
+#' @param covariates A data frame with a time column, optionally `stratum` or some of the axes, and
+#'   one column for each covariate.
 #' @param dt The length of a step, in units of `time_unit`.
 #' @param time_unit The unit of time, such as `"day"` or `"week"`, which lays dates on the steps.
 #' @param initial_draw How simulation and the exact filter draw the first state: `"fixed"`
 #'   (rounded), `"poisson"` or `"multinomial"`.
+#' @param stages Numbers of stages by compartment, such as `c(E = 2)`, for an Erlang stay in place
+#'   of an exponential one. Each of `k` stages is left at `k` times the `rate` or `prob` of the
+#'   flows out, which keeps the mean stay; with rates, each stage also adds about `dt / 2`, as any
+#'   compartment does. Deaths, flows with a `count` and moves across strata act on every stage.
+#'   People start in the first. Formulas, streams and results see only the sum.
+#' @param interpolate Between the rows of `covariates`, a value is `"constant"` until the next, or
+#'   changes in a `"linear"` way. The last holds for ever.
 #' @return A `pal_model`, with methods for `coef()`, `print()`, `summary()`, `plot()` and
 #'   `as.data.frame()`. It keeps copies of the values that its formulas use, and no environment.
 #' @seealso [pal_matrix_model()] for the matrix notation, and [epipal_limits].
@@ -45,34 +55,37 @@
 #' @export
 pal_model <- function(initial, flows, observe, params, bounds = NULL, strata = NULL, define = NULL,
                       latent = NULL, covariates = NULL, dt = 1, time_unit = "day",
-                      initial_draw = "fixed") {
+                      initial_draw = "fixed", stages = NULL, interpolate = "constant") {
   check_supplied(c("initial", "flows", "observe", "params"))
   initial <- check_initial(given(initial, "initial"))
-  compartments <- names(initial)
-  strata <- check_strata(strata, length(compartments))
+  compartments <- staged_compartments(names(initial), stages)
+  layout <- strata_fields(strata, length(compartments))
   flows <- check_named_list(name_flows(flows), "flows", "pal_flow", flow_makers)
   observe <- check_named_list(observe, "observe", "pal_stream", stream_makers)
-  check_column_names(names(observe), "stream")
+  check_column_names(names(observe), "stream", names(layout[["axes"]]))
+  check_column_names(compartments, "compartment", names(layout[["axes"]]))
   params <- check_starting_values(params)
   latent <- check_latents(latent)
   define <- check_named_list(given(define, "define"), "define")
   fields <- list(
-    notation = "flows", compartments = compartments, strata = strata,
+    notation = "flows", compartments = compartments, strata = layout$strata,
     dt = check_number(dt, above = 0), time_unit = check_string(time_unit),
     initial_draw = check_initial_draw(initial_draw),
-    covariates = if (!is.null(covariates)) covariate_table(covariates, strata)
+    covariates = model_covariates(covariates, layout, interpolate)
   )
+  fields$axes <- layout[["axes"]]
 
   context <- formula_context(fields, params, latent, define)
   fields$definitions <- vapply(define, quantity_text, "")
-  fields$initial <- lower_initial(context, initial)
+  fields$defined <- defined_nodes(context, names(define))
+  fields$initial <- lower_initial(context, initial, compartments)
   fields$flows <- lower_flows(context, flows, compartments)
   fields$streams <- lower_streams(context, observe, compartments, fields$flows, fields$dt)
   new_model(context, fields, params, bounds, latent)
 }
 
 flow_makers <- "pal_flow(), pal_birth() or pal_death()"
-stream_makers <- "pal_prevalence() or pal_incidence()"
+stream_makers <- "pal_prevalence(), pal_incidence(), pal_proportion() or pal_measure()"
 
 check_initial <- function(initial) {
   initial <- check_named_list(if (is.numeric(initial)) as.list(initial) else initial, "initial")
@@ -81,14 +94,6 @@ check_initial <- function(initial) {
   }
   check_column_names(names(initial), "compartment")
   initial
-}
-
-check_strata <- function(strata, n_compartments) {
-  check_limit("states", as.numeric(n_compartments) * max(1, length(strata)))
-  if (is.factor(strata) || is.numeric(strata)) {
-    strata <- as.character(strata)
-  }
-  if (!is.null(strata)) as.vector(check_labels_argument(strata, "strata"))
 }
 
 name_flows <- function(flows) {
@@ -116,16 +121,17 @@ name_flows <- function(flows) {
 formula_context <- function(fields, params, latents, define) {
   covariates <- fields$covariates
   check_model_names(list(
-    compartment = fields$compartments, parameter = names(params), latent = names(latents),
+    compartment = unique(fields$compartments), parameter = names(params), latent = names(latents),
     definition = names(define), covariate = covariates$names
   ))
-  tracer <- new_tracer(strata = fields$strata)
+  tracer <- new_tracer(FALSE, fields$strata, fields[["axes"]], fields$dt, length(covariates$names))
   size <- max(1L, length(fields$strata))
   leaves <- function(op, labels, sizes) {
     labels <- rlang::set_names(as.character(labels))
     Map(function(label, k, n) traced_leaf(tracer, op, k, n), labels, seq_along(labels), sizes)
   }
-  states <- leaves("state", fields$compartments, size)
+  stages <- leaves("state", fields$compartments, size)
+  states <- lapply(stage_places(fields$compartments), function(at) Reduce(`+`, stages[at]))
   values <- c(
     states, traced_params(tracer, params), traced_latents(tracer, latents),
     leaves("covariate", covariates$names, if (isTRUE(covariates$by_stratum)) size else 1L),
@@ -135,13 +141,44 @@ formula_context <- function(fields, params, latents, define) {
     values$N <- Reduce(`+`, states)
   }
   context <- new_context(tracer, values)
+  context$stages <- unname(stages)
+  context$starting <- unlist(params, use.names = FALSE)
   trace_definitions(context, define)
   context
 }
 
-lower_initial <- function(context, initial) {
+model_covariates <- function(covariates, layout, interpolate) {
+  check_choice(interpolate, c("constant", "linear"))
+  if (is.null(covariates)) {
+    if (interpolate == "linear") stop_epipal("{.arg interpolate} is for {.arg covariates}: give some.")
+    return(NULL)
+  }
+  read_covariates(covariates, layout, interpolate)
+}
+
+#' @param layout A model, or its `strata_fields()`.
+#' @noRd
+read_covariates <- function(covariates, layout, interpolate) {
+  covariates <- spread_over_axes(covariates, layout[["axes"]])
+  table <- covariate_table(covariates, layout$strata, interpolate)
+  table$interpolate <- if (interpolate != "constant") interpolate
+  table
+}
+
+#' The nodes of the definitions that results can show: those with one value, or one for each stratum
+#' @noRd
+defined_nodes <- function(context, names) {
+  is_shown <- function(x) is_traced(x) && length(x) %in% c(1, length(context$strata))
+  values <- Filter(is_shown, context$values[names])
+  if (length(values) > 0) vapply(values, node_of, 1L, tracer = context$tracer)
+}
+
+lower_initial <- function(context, initial, compartments = names(initial)) {
   nodes <- Map(function(count, where) {
-    check_params_only(context$tracer, quantity_node(context, count, where, "amount"), where)
+    node <- quantity_node(context, count, where, "amount")
+    check_params_only(context$tracer, node, where, at_start = TRUE)
   }, initial, describe_initial(names(initial)))
-  unlist(nodes, use.names = FALSE)
+  nodes <- unlist(nodes[compartments], use.names = FALSE)
+  later <- duplicated(compartments)
+  if (any(later)) replace(nodes, later, constant_node(context$tracer, 0)) else nodes
 }

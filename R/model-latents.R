@@ -1,7 +1,7 @@
 # Latents, for both front ends.
 
 check_latents <- function(latent) {
-  check_named_list(latent, "latent", "pal_latent", "pal_latent()")
+  check_named_list(latent, "latent", "pal_latent", "pal_latent() or pal_walk()")
 }
 
 latent_size <- function(latent, strata) {
@@ -14,9 +14,64 @@ latent_sizes <- function(model) {
 
 traced_latents <- function(tracer, latents) {
   Map(
-    function(latent, k) traced_leaf(tracer, "latent", k, latent_size(latent, tracer$strata)),
+    function(latent, k) {
+      leaf <- traced_leaf(tracer, "latent", k, latent_size(latent, tracer$strata))
+      walk_scales[[latent[["scale"]] %||% "identity"]]$natural(leaf)
+    },
     latents, seq_along(latents)
   )
+}
+
+# A walk is a normal latent on its own scale, and formulas and results see its natural value.
+walk_scales <- list(
+  log = list(natural = function(x) exp(x), link = function(x) log(x), range = "positive"),
+  logit = list(
+    natural = function(x) elementwise("plogis", x), link = function(x) log(x) - log1p(-x),
+    range = "probability"
+  ),
+  identity = list(natural = function(x) x, link = function(x) x, range = "real")
+)
+
+#' Whether a latent's value outlasts an interval
+#' @noRd
+is_carried <- function(latent) {
+  !is.na(latent$start) || isTRUE(latent[["period"]] > 1)
+}
+
+#' A latent's `every`, and for a length of time its `period` in steps
+#' @noRd
+timing_fields <- function(every, dt, name) {
+  if (is.character(every)) {
+    return(list(every = every))
+  }
+  steps <- round(every / dt)
+  if (steps < 1 || steps > limits$steps$most || abs(every / dt - steps) > grid_tolerance) {
+    stop_epipal(c(
+      "The {.arg every} of latent {.code {name}} must be a whole number of steps.",
+      x = "It is {every}, and {.arg dt} is {dt}."
+    ))
+  }
+  list(every = "step", period = as.integer(steps))
+}
+
+lower_walk <- function(context, latents, k) {
+  tracer <- context$tracer
+  walk <- latents[[k]]
+  describe <- function(part) sprintf("the `%s` of latent `%s`", part, names(latents)[[k]])
+  scale <- walk_scales[[walk$scale]]
+  start <- quantity_node(context, walk$start, describe("start"), scale$range, walk$shared)
+  check_params_only(tracer, start, describe("start"), at_start = TRUE)
+  start <- value_node(context, scale$link(value_of(tracer, start)), describe("start"), "real")
+  sd <- quantity_node(context, walk$sd, describe("sd"), "amount", walk$shared)
+  check_latent_order(tracer, sd, latents, k, describe("sd"))
+  timing <- timing_fields(walk$every, tracer$dt, names(latents)[[k]])
+  previous <- traced_leaf(tracer, "previous", k, latent_size(walk, context$strata))
+  spread <- value_of(tracer, sd) * sqrt(tracer$dt * (timing[["period"]] %||% 1))
+  c(timing, list(
+    family = "normal", args = c(node_of(tracer, previous), node_of(tracer, spread)),
+    lower = NA_integer_, upper = NA_integer_, start = start, shared = walk$shared,
+    reporting = FALSE, text = walk$text, scale = walk$scale
+  ))
 }
 
 #' The model's `latents`. Call it last: it needs to know how the other quantities use them.
@@ -24,7 +79,10 @@ traced_latents <- function(tracer, latents) {
 lower_latents <- function(context, latents) {
   bare <- bare_probabilities(context, "latent")
   Map(
-    function(name, k) lower_latent(context, latents, k, k %in% bare),
+    function(name, k) {
+      is_walk <- !is.null(latents[[k]][["scale"]])
+      if (is_walk) lower_walk(context, latents, k) else lower_latent(context, latents, k, k %in% bare)
+    },
     rlang::set_names(as.character(names(latents))), seq_along(latents)
   )
 }
@@ -38,7 +96,7 @@ lower_latent <- function(context, latents, k, is_probability) {
   start <- NA_integer_
   if (!is.null(latent$start)) {
     start <- quantity_node(context, latent$start, describe("start"), single = latent$shared)
-    check_params_only(tracer, start, describe("start"))
+    check_params_only(tracer, start, describe("start"), at_start = TRUE)
     size <- latent_size(latent, context$strata)
     rebound[[names(latents)[[k]]]] <- traced_leaf(tracer, "previous", k, size)
   }
@@ -62,10 +120,11 @@ lower_latent <- function(context, latents, k, is_probability) {
   if (dist$family == "uniform") {
     check_interval(tracer, args, describe("dist"))
   }
-  list(
+  fields <- list(
     family = dist$family, args = args, lower = lower, upper = upper, start = start,
     shared = latent$shared, every = latent$every, reporting = FALSE, text = latent$text
   )
+  utils::modifyList(fields, timing_fields(latent$every, tracer$dt, names(latents)[[k]]))
 }
 
 check_latent_order <- function(tracer, node, latents, k, where) {
@@ -88,7 +147,7 @@ tighten <- function(tracer, node, op, limit) {
   if (is.na(node)) {
     return(constant_node(tracer, limit))
   }
-  node_of(tracer, elementwise(op, from_cells(tracer, node_cells(tracer, node)), limit))
+  node_of(tracer, elementwise(op, value_of(tracer, node), limit))
 }
 
 check_interval <- function(tracer, ends, where) {
@@ -130,18 +189,4 @@ complete_points <- function(context, initial) {
     }
     point
   }, context$points, seq_along(context$points))
-}
-
-#' The quantile at `level` of a distribution truncated to `ends`
-#' @noRd
-family_quantile <- function(family, args, ends, level) {
-  stem <- c(
-    normal = "norm", gamma = "gamma", beta = "beta", lognormal = "lnorm", uniform = "unif",
-    exponential = "exp"
-  )[[family]]
-  apply_stats <- function(prefix, x) {
-    suppressWarnings(do.call(getExportedValue("stats", paste0(prefix, stem)), c(list(x), args)))
-  }
-  mass <- apply_stats("p", ends)
-  min(max(apply_stats("q", mass[[1]] + level * diff(mass)), ends[[1]]), ends[[2]])
 }

@@ -17,23 +17,27 @@ bind_flows <- function(tables) {
 
 lower_flows <- function(context, flows, compartments) {
   table <- bind_flows(Map(lower_flow, flows, names(flows), list(context), list(compartments)))
-  leaving <- which(table$type != "birth")
-  for (rows in split(leaving, paste(table$type, table$from)[leaving])) {
-    if (length(rows) > 1) check_exits(context, table[rows, ], compartments)
+  check_all_exits <- function(table) {
+    leaving <- which(table$type != "birth" & table$kind != "count")
+    for (rows in split(leaving, paste(table$type, table$from)[leaving])) {
+      if (length(rows) > 1) check_exits(context, table[rows, ], compartments)
+    }
+    table
   }
-  table
+  check_all_exits(table)
+  if (!anyDuplicated(compartments)) {
+    return(table)
+  }
+  stays_put <- vapply(flows, function(flow) is.null(flow$move), NA)[table$name]
+  ends_stay <- table$type == "move" & table$kind != "count" & stays_put
+  check_all_exits(lower_stages(context, table, ends_stay, compartments))
 }
 
 lower_flow <- function(flow, name, context, compartments) {
   where <- sprintf("flow `%s`", name)
   from <- match_known(flow$from, compartments, "compartment", where)
   to <- match_known(flow$to, compartments, "compartment", where)
-  target <- seq_len(max(1, length(context$strata)))
-  if (!is.null(flow$move)) {
-    origins <- match_known(names(flow$move), context$strata, "stratum", where)
-    arrivals <- match_known(flow$move, context$strata, "stratum", where)
-    target <- arrivals[match(target, origins)]
-  }
+  target <- move_targets(flow$move, context, where)
   if (any(from == to, na.rm = TRUE) && any(target == seq_along(target), na.rm = TRUE)) {
     stop_quantity(where, "It leads from {.val {flow$from[from == to]}} back to the same place.")
   }
@@ -80,54 +84,6 @@ check_total <- function(context, nodes, where, active = list(TRUE)) {
   }
 }
 
-stream_fields <- function(type, sources, reports, background, size = NA, dist = "binomial",
-                          pool = FALSE, window = NA, text = character()) {
-  list(
-    type = type, sources = as.integer(sources), reports = as.integer(reports),
-    background = background, size = as.integer(size), dist = dist, pool = pool,
-    window = as.numeric(window), text = text
-  )
-}
-
-lower_streams <- function(context, observe, compartments, flows, dt) {
-  streams <- Map(function(stream, name) {
-    window_in_steps(stream$window, dt, name)
-    lower_stream(context, stream, name, compartments, flows)
-  }, observe, names(observe))
-  labels <- list(prevalence = compartments, incidence = flows$name)
-  for (type in names(labels)) {
-    alike <- Filter(function(stream) stream$type == type, streams)
-    reports <- split(nodes_in(alike, "reports"), nodes_in(alike, "sources"))
-    for (source in names(reports)[lengths(reports) > 1]) {
-      where <- sprintf("the streams that share `%s`", labels[[type]][[as.integer(source)]])
-      check_total(context, reports[[source]], where)
-    }
-  }
-  streams
-}
-
-lower_stream <- function(context, stream, name, compartments, flows) {
-  where <- sprintf("stream `%s`", name)
-  part <- function(label) sprintf("the %s of %s", label, where)
-  sources <- if (stream$type == "prevalence") {
-    as.list(match_known(stream$of, compartments, "compartment", where))
-  } else {
-    match_known(stream$of, unique(flows$name), "flow", where)
-    lapply(stream$of, function(flow) which(flows$name == flow))
-  }
-  reports <- quantity_nodes(context, stream$reports, part("report"), "probability")
-  pool <- stream$pool && !is.null(context$strata)
-  background <- quantity_node(context, stream$background, part("background"), "amount", pool)
-  size <- if (!is.null(stream$size)) {
-    quantity_node(context, stream$size, part("size"), "positive", pool)
-  }
-  stream_fields(
-    stream$type, unlist(sources), rep(reports, lengths(sources)), background, size %||% NA,
-    stream$dist, pool, stream$window,
-    text = rep(vapply(stream$reports, quantity_text, ""), lengths(sources))
-  )
-}
-
 #' Assemble a model from its lowered `fields`
 #' @noRd
 new_model <- function(context, fields, params, bounds, latents) {
@@ -138,6 +94,7 @@ new_model <- function(context, fields, params, bounds, latents) {
     param_fields(params, bounds, bare_probabilities(context, "param")),
     list(compiled = length(tracer$callbacks) == 0, callbacks = tracer$callbacks)
   )
+  model$timed <- if (length(tracer$timed) > 0) tracer$timed
   model <- attach_graph(model, tracer)
   model$latents <- Map(replace, model$latents, "reporting", reporting_latents(model))
   check_initial_counts(model)
@@ -146,10 +103,21 @@ new_model <- function(context, fields, params, bounds, latents) {
 }
 
 check_initial_counts <- function(model) {
-  counts <- evaluate_graph(model, model$initial)
-  for (k in seq_along(counts)) {
+  counts <- initial_counts(model)
+  for (k in which(!depends_on_covariates(model, model$initial))) {
     check_range(counts[[k]], "amount", describe_initial(model$compartments[[k]]))
   }
+}
+
+#' They are `NA` where they depend on covariates, as the start's time is not yet known
+#' @noRd
+initial_counts <- function(model) {
+  unknown <- as.list(rep(NA_real_, length(covariate_names(model))))
+  evaluate_graph(model, model$initial, covariates = unknown)
+}
+
+depends_on_covariates <- function(model, nodes) {
+  graph_dependents(model$graph, model$graph$op == "covariate")[nodes]
 }
 
 describe_initial <- function(compartment) {
@@ -167,7 +135,8 @@ warn_unused <- function(model) {
     warn_epipal(
       c(
         "The model never uses the {kind}{cli::qty(unused[[kind]])}{?s} {.code {unused[[kind]]}}.",
-        i = "The data can say nothing about {cli::qty(unused[[kind]])}{?it/them}."
+        i = "The data can say nothing about {cli::qty(unused[[kind]])}{?it/them}.",
+        i = if (kind == "parameter") "One that only priors use can be left out of {.arg params}."
       ),
       class = "epipal_unused"
     )
@@ -193,8 +162,8 @@ check_model_names <- function(names_by_kind) {
 
 #' Compartments and streams become columns of data, beside these
 #' @noRd
-check_column_names <- function(labels, kind) {
-  for (label in intersect(labels, c("time", "stratum", "sim"))) {
+check_column_names <- function(labels, kind, others = NULL) {
+  for (label in intersect(labels, c("time", "stratum", "sim", others))) {
     stop_epipal("A {kind} cannot be called {.code {label}}: data have such a column already.")
   }
 }

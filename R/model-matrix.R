@@ -58,6 +58,12 @@ pal_matrix_model <- function(initial, K, params, delta = NULL, alpha = NULL, q =
   check_supplied(c("initial", "K", "params"))
   params <- check_starting_values(params)
   latent <- check_latents(latent)
+  for (name in names(Filter(function(x) !is.null(x[["scale"]]), latent))) {
+    stop_epipal(c(
+      "The latent {.code {name}} is a {.fn pal_walk}, which only {.fn pal_model} takes.",
+      i = "Here, write {.code pal_latent(~ normal({name}, sd), every = \"step\", start = )}."
+    ))
+  }
   if (is.list(initial)) {
     initial <- unlist(initial)
   }

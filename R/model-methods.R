@@ -33,15 +33,17 @@ coef.pal_model <- function(object, ...) {
 #' @export
 print.pal_model <- function(x, ...) {
   check_model(x)
-  flows <- x$flows
+  shown <- without_stages(x)
+  flows <- shown$flows
   rows <- split(seq_along(flows$name), factor(flows$name, unique(flows$name)))
-  streams <- stream_table(x)
+  streams <- stream_table(shown)
   latents <- latent_table(x)
   writeLines(model_heading(x))
-  print_section("Flows", names(rows), vapply(rows, describe_flow, "", x))
+  print_section("Flows", names(rows), vapply(rows, describe_flow, "", shown))
   print_section("Definitions", names(x$definitions), x$definitions)
   print_section("Streams", streams$name, sprintf(
-    "%s of %s, report %s%s", streams$type, streams$of, streams$report, streams$details
+    "%s of %s%s%s%s", streams$type, streams$of, ifelse(nzchar(streams$report), ", report ", ""),
+    streams$report, streams$details
   ))
   print_section("Latents", latents$name, sprintf("%s, %s", latents$distribution, latents$drawn))
   values <- lapply(param_positions(x$param_sizes), function(at) signif(x$params[at], 4))
@@ -53,11 +55,12 @@ print.pal_model <- function(x, ...) {
 #' @export
 summary.pal_model <- function(object, ...) {
   check_model(object)
-  counts <- lapply(evaluate_graph(object, object$initial), rep_len, n_strata(object))
-  strata <- if (!is.null(object$strata)) list(stratum = object$strata)
+  shown <- without_stages(object)
+  counts <- lapply(initial_counts(shown), rep_len, n_strata(object))
+  strata <- if (!is.null(object$strata)) with_axes(list(stratum = object$strata), axis_table(object))
   tables <- list(
-    initial = list2DF(c(strata, stats::setNames(counts, object$compartments))),
-    flows = as.data.frame(object), streams = stream_table(object), latents = latent_table(object),
+    initial = list2DF(c(strata, stats::setNames(counts, shown$compartments))),
+    flows = as.data.frame(object), streams = stream_table(shown), latents = latent_table(object),
     params = data.frame(
       name = as.character(names(object$params)), value = unname(object$params),
       lower = unname(object$lower), upper = unname(object$upper)
@@ -85,7 +88,7 @@ print.summary.pal_model <- function(x, ...) {
 #' @rdname pal_model-methods
 #' @export
 as.data.frame.pal_model <- function(x, ...) {
-  check_model(x)
+  x <- without_stages(check_model(x))
   flows <- x$flows
   table <- data.frame(
     name = flows$name, type = flows$type,
@@ -105,12 +108,20 @@ model_heading <- function(model) {
     sprintf("with steps of %s %s", format(model$dt, digits = 4), model$time_unit)
   }
   listed <- function(title, x) if (length(x) > 0) paste0(title, ": ", list_some(x))
+  stages <- lengths(stage_places(model$compartments))
   c(
     paste("<pal_model> A compartmental model", step),
-    listed("Compartments", model$compartments), listed("Strata", model$strata),
+    listed("Compartments", paste0(names(stages), ifelse(stages > 1, sprintf(" (%d stages)", stages), ""))),
+    strata_lines(model),
     listed("Covariates", model$covariates$names),
     if (!model$compiled) "Not compiled: some of its closures run in R."
   )
+}
+
+strata_lines <- function(model, most = 8) {
+  axes <- axes_of(model)
+  titles <- if (is.null(model[["axes"]])) "Strata" else paste("Strata by", names(axes))
+  sprintf("%s: %s", titles, vapply(axes, list_some, "", most))
 }
 
 print_section <- function(title, labels, lines, most = 30) {
@@ -144,11 +155,13 @@ describe_move <- function(target, strata) {
 
 stream_table <- function(model) {
   column <- function(f) vapply(model$streams, f, "", USE.NAMES = FALSE)
+  counts <- function(x) observation_dists[[x$dist]]$counts_people
   labels <- list(prevalence = model$compartments, incidence = model$flows$name)
   data.frame(
-    name = as.character(names(model$streams)), type = column(function(x) x$type),
-    of = column(function(x) list_some(unique(labels[[x$type]][x$sources]))),
-    report = column(function(x) list_some(unique(x$text))),
+    name = as.character(names(model$streams)),
+    type = column(function(x) if (counts(x)) x$type else chartr("_", " ", x$dist)),
+    of = column(function(x) if (counts(x)) list_some(unique(labels[[x$type]][x$sources])) else x$text),
+    report = column(function(x) if (counts(x)) list_some(unique(x$text)) else ""),
     details = column(function(x) describe_stream(x, model$graph))
   )
 }
@@ -156,8 +169,12 @@ stream_table <- function(model) {
 describe_stream <- function(stream, graph) {
   background <- stream$background
   spurious <- graph$op[[background]] != "constant" || any(graph$value[[background]] != 0)
+  of_people <- c(if (stream$dist != "binomial") stream$dist, if (spurious) "with background")
   details <- c(
-    if (stream$dist != "binomial") stream$dist, if (spurious) "with background",
+    if (observation_dists[[stream$dist]]$counts_people) of_people,
+    sprintf("%s %s", names(stream[["lag_text"]]), stream[["lag_text"]]),
+    sprintf("out of %s", stream[["tested"]]),
+    if (!is.null(stream[["by"]])) paste("by", paste(names(stream$by), collapse = " and ")),
     if (stream$pool) "pooled", if (is.finite(stream$window)) paste("window", stream$window)
   )
   toString(c("", details))
@@ -168,7 +185,8 @@ latent_table <- function(model) {
   data.frame(
     name = as.character(names(model$latents)), distribution = column(function(x) toString(x$text)),
     drawn = column(function(x) {
-      paste0("for each ", x$every, if (!is.null(model$strata) && !x$shared) " and stratum")
+      every <- if (is.null(x[["period"]])) x$every else paste(x$period, "steps")
+      paste0("for each ", every, if (!is.null(model$strata) && !x$shared) " and stratum")
     })
   )
 }

@@ -13,26 +13,27 @@
 #'   of the two. A rate is per person and unit of time, except that births are Poisson with mean
 #'   `rate * dt`. A list gives one for each pair of compartments.
 #' @param move For a flow across strata, the strata of arrival, named by the strata of origin:
-#'   `c("0-4" = "5-59")`. Strata that it does not name have no such flow.
+#'   `c("0-4" = "5-59")`. Strata that it does not name have no such flow. With crossed strata, a
+#'   list moves along an axis: `list(dose = c(none = "one"))`.
+#' @param count In place of `rate` or `prob`: so many people in a unit of time, from each
+#'   compartment and stratum, or all who are there if fewer. They go before the others leave. A
+#'   fraction of a person in a step is rounded up or down at random.
 #' @return A description of the flow, for [pal_model()].
 #' @examples
 #' pal_flow("S", "I", rate = ~ beta * I / N)
 #' pal_flow(c("S", "I"), c("S", "I"), prob = 0.001, move = c(child = "adult"))
+#' pal_flow("S", "S", count = ~doses, move = list(dose = c(none = "one")))
 #' pal_birth("S", rate = ~ mu * N)
 #' pal_death(c("S", "I", "R"), rate = ~mu)
 #' @export
-pal_flow <- function(from, to, rate = NULL, prob = NULL, move = NULL) {
+pal_flow <- function(from, to, rate = NULL, prob = NULL, move = NULL, count = NULL) {
   check_labels_argument(from, "from", unique = FALSE)
   check_labels_argument(to, "to", unique = FALSE)
   if (length(from) != length(to) && min(length(from), length(to)) > 1) {
     stop_epipal("{.arg from} and {.arg to} are paired, but have {length(from)} and {length(to)}
                  names.")
   }
-  if (!is.null(move)) {
-    check_labels_argument(move, "move", unique = FALSE)
-    check_labels_argument(names(move), "names(move)")
-  }
-  new_flow("move", from, to, rate, prob, move)
+  new_flow("move", from, to, rate, prob, if (!is.null(move)) check_move(move), count)
 }
 
 #' @rdname pal_flow
@@ -52,75 +53,21 @@ pal_death <- function(from, rate = NULL, prob = NULL) {
   new_flow("death", from, NA_character_, rate, prob)
 }
 
-new_flow <- function(type, from, to, rate, prob, move = NULL) {
-  kind <- c("rate", "prob")[c(!is.null(given(rate, "rate")), !is.null(given(prob, "prob")))]
+new_flow <- function(type, from, to, rate, prob, move = NULL, count = NULL) {
+  found <- list(rate = given(rate, "rate"), prob = given(prob, "prob"), count = given(count, "count"))
+  kind <- names(Filter(Negate(is.null), found))
   if (length(kind) != 1) {
-    stop_epipal("A flow needs exactly one of {.arg rate} and {.arg prob}.")
+    stop_epipal(paste0(
+      "A flow needs exactly one of {.arg rate} and {.arg prob}", if (type == "move") ", or a {.arg count}", "."
+    ))
   }
   size <- max(length(from), length(to))
   flow <- list(
     type = type, from = rep_len(from, size), to = rep_len(to, size), kind = kind,
-    quantities = one_for_each(rate %||% prob, if (type == "birth") to else from, size, kind),
+    quantities = one_for_each(found[[kind]], if (type == "birth") to else from, size, kind),
     move = move
   )
   structure(flow, class = c("pal_flow", "pal_part"))
-}
-
-#' Observed streams of counts
-#'
-#' These go in the `observe` of [pal_model()]. A prevalence stream counts the people in compartments
-#' at the time of a row of data. An incidence stream counts those who took flows since the previous
-#' row, or within the last `window` units of time.
-#'
-#' @param of Names of compartments (prevalence) or of flows (incidence). Several are summed.
-#' @param report The probability that one person is counted: a number, a vector over strata or a
-#'   one-sided [formula][pal_formulas], or a list with one for each name in `of`. Streams that share
-#'   a source split its members, so their probabilities sum to at most 1.
-#' @param background The mean of the spurious Poisson counts in one observation.
-#' @param dist `"binomial"`, `"poisson"` or `"negbin"` reporting. Simulation and the exact filter
-#'   use it as stated. The PAL treats `"poisson"` as binomial, and `"negbin"` as a gamma-mixed
-#'   reporting probability.
-#' @param size For `"negbin"`, the size: smaller is more dispersed.
-#' @param pool Whether the counts are summed over strata.
-#' @param window The length of time that a count covers. By default, and with `Inf`, it reaches back
-#'   to the previous row; the default warns when rows are unevenly spaced.
-#' @return A description of the stream, for [pal_model()].
-#' @examples
-#' pal_prevalence("I", report = ~q)
-#' pal_prevalence(c("I", "S"), report = list(I = ~ q * sensitivity, S = ~ q * (1 - specificity)))
-#' pal_incidence("infection", report = ~q, dist = "negbin", size = ~k, window = 7)
-#' @export
-pal_prevalence <- function(of, report = 1, background = 0, dist = "binomial", size = NULL,
-                           pool = FALSE) {
-  new_stream("prevalence", of, report, background, dist, size, pool, NULL)
-}
-
-#' @rdname pal_prevalence
-#' @export
-pal_incidence <- function(of, report = 1, background = 0, dist = "binomial", size = NULL,
-                          pool = FALSE, window = NULL) {
-  if (!is.null(window) && !(is_number(window) && window > 0)) {
-    stop_argument("window", "a positive length of time, or Inf", window)
-  }
-  new_stream("incidence", of, report, background, dist, size, pool, window)
-}
-
-new_stream <- function(type, of, report, background, dist, size, pool, window) {
-  check_labels_argument(of, "of")
-  check_choice(dist, names(observation_dists))
-  if (is.null(given(size, "size")) == observation_dists[[dist]]$has_size) {
-    sized <- names(Filter(function(x) x$has_size, observation_dists))
-    settings <- paste0("`dist = \"", sized, "\"`", collapse = " or ")
-    stop_epipal(sprintf("{.arg size} must be given with %s, and only then.", settings))
-  }
-  stream <- list(
-    type = type, of = unname(of),
-    reports = one_for_each(given(report, "report"), of, length(of), "report"),
-    background = check_quantity(given(background, "background"), "background"), dist = dist,
-    size = if (!is.null(size)) check_quantity(size, "size"), pool = check_flag(pool),
-    window = as.numeric(window %||% NA)
-  )
-  structure(stream, class = c("pal_stream", "pal_part"))
 }
 
 #' Latent random quantities
@@ -132,9 +79,10 @@ new_stream <- function(type, of, report, background, dist, size, pool, window) {
 #'   `~ beta(a, b)`, `~ lognormal(meanlog, sdlog)`, `~ uniform(min, max)` or `~ exponential(rate)`.
 #'   Its arguments are [formulas][pal_formulas] too, and may use earlier latents.
 #' @param shared Whether one draw serves all strata.
-#' @param every `"observation"` draws afresh for each observation interval, `"step"` for each step.
+#' @param every `"observation"` draws afresh for each observation interval, `"step"` for each step,
+#'   and a number once in so many units of time, from `t0`.
 #' @param start With `start`, the latent's own name in `dist` is its previous value, and `start` is
-#'   the value before the first draw. It may use parameters.
+#'   the value before the first draw. It may use parameters and covariates.
 #' @return A description of the latent.
 #' @examples
 #' pal_latent(~ gamma(shape, shape), shared = TRUE)
@@ -144,11 +92,44 @@ new_stream <- function(type, of, report, background, dist, size, pool, window) {
 pal_latent <- function(dist, shared = FALSE, every = "observation", start = NULL) {
   latent <- list(
     dist = parse_distribution(given(dist, "dist")), shared = check_flag(shared),
-    every = check_choice(every, c("observation", "step")),
+    every = check_every(every),
     start = if (!is.null(given(start, "start"))) check_quantity(start, "start"),
     text = quantity_text(dist)
   )
   structure(latent, class = c("pal_latent", "pal_part"))
+}
+
+#' A quantity that drifts
+#'
+#' A random walk, for the `latent` of [pal_model()]: transmission that changes with behaviour, or
+#' the share of cases that is found. Formulas and results see its natural value.
+#'
+#' @inheritParams pal_latent
+#' @param start Its value at `t0`: a number, a vector over strata or a [formula][pal_formulas] of
+#'   parameters.
+#' @param sd The standard deviation of its change in one unit of time, on its `scale`.
+#' @param scale `"log"` for a positive quantity, `"logit"` for a probability, or `"identity"`.
+#' @param every By default it moves at each step. With a length of time it moves once in that, from
+#'   `t0`, by `sd * sqrt(every)`.
+#' @return A description of the latent.
+#' @examples
+#' pal_walk(start = ~beta0, sd = ~drift)
+#' pal_walk(start = 0.2, sd = 0.05, scale = "logit", every = 7)
+#' @export
+pal_walk <- function(start, sd, scale = "log", every = NULL, shared = FALSE) {
+  check_supplied(c("start", "sd"))
+  walk <- list(
+    start = check_quantity(given(start, "start"), "start"),
+    sd = check_quantity(given(sd, "sd"), "sd"), scale = check_choice(scale, names(walk_scales)),
+    every = if (is.null(every)) "step" else check_number(every, above = 0),
+    shared = check_flag(shared)
+  )
+  walk$text <- sprintf("%s walk from %s, sd %s", scale, quantity_text(start), quantity_text(sd))
+  structure(walk, class = c("pal_latent", "pal_part"))
+}
+
+check_every <- function(every) {
+  if (is.numeric(every)) check_number(every, above = 0) else check_choice(every, c("observation", "step"))
 }
 
 #' Evaluate an argument, with a hint for the commonest slip: a formula without its `~`

@@ -23,7 +23,7 @@
 #' plot(sirs, labels = "formula")
 #' @export
 plot.pal_model <- function(x, labels = "name", ...) {
-  check_model(x)
+  x <- without_stages(check_model(x))
   check_dots_empty(...)
   check_choice(labels, c("name", "formula", "none"))
   boxes <- diagram_boxes(x)
@@ -158,7 +158,7 @@ label_place <- function(point, direction) {
 diagram_caption <- function(model) {
   lines <- c(
     if (length(model$streams) > 0) paste("Observed, in blue:", list_some(names(model$streams), 6)),
-    if (!is.null(model$strata)) paste("Strata:", list_some(model$strata, 6))
+    strata_lines(model, 6)
   )
   if (length(lines) > 0) paste(lines, collapse = "\n")
 }

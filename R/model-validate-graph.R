@@ -36,10 +36,12 @@ leaf_size <- function(op, value, model) {
   latents <- model[["latents"]]
   switch(op,
     constant = length(value),
-    time = 1,
+    time = ,
+    expected = 1,
+    flow = if (length(value) > 0 && are_indices(value, nrow(model$flows))) n_strata(model),
     param = if (are_indices(value, length(model$params))) length(value),
     state = one_of(model$compartments, n_strata(model)),
-    covariate = one_of(model$covariates$names, ncol(model$covariates$values[[1]])),
+    covariate = one_of(covariate_sizes(model), covariate_sizes(model)[[value]]),
     latent = one_of(latents, latent_size(latents[[value]], model$strata)),
     previous = one_of(
       latents, if (!is.na(latents[[value]]$start)) latent_size(latents[[value]], model$strata)
@@ -48,7 +50,7 @@ leaf_size <- function(op, value, model) {
 }
 
 elementwise_size <- function(op, sizes) {
-  binary <- c(operator_ops, "pmin", "pmax", "ratio")
+  binary <- c(operator_ops, "pmin", "pmax", "ratio", "pgamma")
   arity <- if (op == "ifelse") 3 else if (op %in% binary) 2 else 1
   if (length(sizes) == arity && all(sizes %in% c(1, max(sizes)))) max(sizes)
 }

@@ -17,8 +17,11 @@ check_model <- function(model, arg = deparse(substitute(model))) {
 checked_models <- new.env(parent = emptyenv())
 
 model_tests <- list(
-  compartments = function(labels, m) are_labels(labels) && length(labels) > 0,
+  compartments = function(labels, m) {
+    is.character(labels) && are_labels(rle(as.vector(labels))$values) && length(labels) > 0
+  },
   strata = are_strata,
+  axes = function(axes, m) is.null(axes) || identical(strata_fields(axes, 1), m[c("strata", "axes")]),
   dt = function(dt, m) is_number(check_number(dt, above = 0)),
   time_unit = function(unit, m) rlang::is_string(unit),
   initial_draw = function(draw, m) is.character(check_initial_draw(draw)),
@@ -29,7 +32,11 @@ model_tests <- list(
   callbacks = function(callbacks, m) is_list_of(callbacks, is.function),
   compiled = function(compiled, m) identical(compiled, length(m$callbacks) == 0),
   covariates = function(table, m) is.null(table) || valid_covariates(table, m),
+  timed = function(timed, m) is.null(timed) || is_list_of(timed, valid_series),
   graph = function(graph, m) valid_graph(graph, m),
+  defined = function(nodes, m) {
+    is.null(nodes) || are_quantities(nodes, m, length(nodes)) && are_labels(names(nodes))
+  },
   initial = function(nodes, m) {
     are_quantities(nodes, m, length(m$compartments)) && uses_params_only(m, nodes)
   },
@@ -52,9 +59,19 @@ is_absent <- function(node) {
   is.atomic(node) && length(node) == 1 && is.na(node) && !is.character(node)
 }
 
-uses_params_only <- function(model, nodes) {
-  ops <- model$graph$op[graph_reach(model$graph, nodes)]
-  !any(ops %in% c("state", "time", "latent", "previous", "covariate", "hold"))
+uses_params_only <- function(model, nodes, allowed = "covariate") {
+  !any(model$graph$op[graph_reach(model$graph, nodes)] %in% setdiff(changing_leaves, allowed))
+}
+
+valid_series <- function(series) {
+  size <- series[["size"]]
+  is_number(size) && are_indices(size, limits$nodes$most) && rlang::is_string(series[["text"]]) &&
+    switch(series[["kind"]],
+      "function" = is.function(series[["f"]]),
+      date = is_dated(series[["at"]]) && are_times(series$at) && length(series$at) == size,
+      weekday = ,
+      steps_known = size == 1
+    )
 }
 
 valid_params <- function(model) {
@@ -71,6 +88,7 @@ valid_covariates <- function(table, model) {
   size <- if (table[["by_stratum"]]) n_strata(model) else 1L
   all(
     are_labels(table[["names"]]), identical(names(table[["values"]]), table$names),
+    is_one_of(table[["interpolate"]] %||% "linear", "linear"),
     is_flag(table$by_stratum), are_rising_times(table[["times"]]),
     is_list_of(table$values, has_shape, length(table$times), size)
   )
@@ -82,10 +100,11 @@ valid_flows <- function(flows, model) {
     identical(is.na(end), absent) && are_indices(end[!absent], length(model$compartments))
   }
   valid_target <- function(x) length(x) == size && are_indices(x[!is.na(x)], size)
-  stage <- paste(flows$type, flows$from)
+  stage <- paste(flows$type, flows$from, flows$kind == "count")
   all(
     is_table(flows, c("name", "type", "kind", "text"), c("from", "to", "node")), !anyNA(flows$name),
-    flows$type %in% c("move", "birth", "death"), flows$kind %in% c("rate", "prob"),
+    flows$type %in% c("move", "birth", "death"), flows$kind %in% c("rate", "prob", "count"),
+    flows$type[flows$kind == "count"] == "move",
     flows$kind == flows$kind[match(stage, stage)], flows$kind[flows$type == "birth"] == "rate",
     valid_end(flows$from, flows$type == "birth"), valid_end(flows$to, flows$type == "death"),
     are_quantities(flows$node, model, nrow(flows)),
@@ -97,7 +116,7 @@ valid_stream <- function(stream, model) {
   most <- c(prevalence = length(model$compartments), incidence = nrow(model$flows))
   pool <- stream[["pool"]]
   size <- stream[["size"]]
-  has_size <- observation_dists[[stream[["dist"]]]]$has_size
+  law <- observation_dists[[stream[["dist"]]]]
   window <- stream[["window"]]
   all(
     is_one_of(stream[["type"]], names(most)), are_indices(stream[["sources"]], most[[stream$type]]),
@@ -105,9 +124,43 @@ valid_stream <- function(stream, model) {
     are_quantities(stream[["reports"]], model, length(stream$sources)),
     are_quantities(stream[["background"]], model, 1, pool),
     is_one_of(stream[["dist"]], names(observation_dists)),
-    if (has_size) are_quantities(size, model, 1, pool) else is_absent(size),
-    is_absent(window) || is_number(window) && window > 0
+    if (is.null(law$size_name)) is_absent(size) else are_quantities(size, model, 1, pool),
+    is_absent(window) || is_number(window) && window > 0,
+    law$counts_people || stream$type == "prevalence" && length(stream$sources) == 0,
+    grepl("proportion", stream$dist) == (length(stream[["tested"]]) == 1),
+    valid_groups(stream, model), valid_lags(stream, model), valid_expected(stream, model)
   )
+}
+
+valid_groups <- function(stream, model) {
+  groups <- stream[["groups"]]
+  by <- stream[["by"]]
+  is.null(c(groups, by)) || all(
+    is_table(by, text = names(by)), names(by) %in% names(axes_of(model)), !stream$pool,
+    length(groups) == n_strata(model), identical(unique(groups), seq_len(nrow(by)))
+  )
+}
+
+valid_lags <- function(stream, model) {
+  delay <- stream[["delay"]]
+  known <- stream[["known"]]
+  steady <- c(delay, stream[["beyond"]])
+  is.null(c(steady, known, stream[["lags"]])) || all(
+    stream$type == "incidence", are_indices(steady, length(model$graph$op)),
+    uses_params_only(model, steady, NULL), length(stream$beyond) == length(stream[["lag_text"]]),
+    is.null(known) || are_quantities(known, model, 1), length(stream[["lags"]]) == length(delay),
+    is.null(delay) || are_indices(stream$lags, limits$lags$most) && length(delay) == 1 &&
+      model$graph$size[[delay]] %in% (stream$lags * c(1, n_strata(model)))
+  )
+}
+
+#' The leaf `expected` may be read only by a size, and only by one that declares it
+#' @noRd
+valid_expected <- function(stream, model) {
+  leaves <- function(nodes) which(graph_reach(model$graph, nodes) & model$graph$op == "expected")
+  !"expected" %in% c(model$graph$op, names(stream)) ||
+    identical(leaves(stream$size), as.integer(stream[["expected"]])) &&
+      length(leaves(c(stream$reports, stream$background, model$flows$node))) == 0
 }
 
 valid_latent <- function(k, model) {
@@ -119,6 +172,8 @@ valid_latent <- function(k, model) {
     is_one_of(latent[["family"]], names(distribution_families)), is_flag(shared),
     is_one_of(latent[["every"]], c("observation", "step")), is.character(latent[["text"]]),
     are_quantities(latent[["args"]], model, length(distribution_families[[latent$family]]), shared),
-    vapply(latent[c("lower", "upper", "start")], optional, NA)
+    vapply(latent[c("lower", "upper", "start")], optional, NA),
+    is_one_of(latent[["scale"]] %||% "log", names(walk_scales)),
+    is_number(latent[["period"]] %||% 1), are_indices(latent[["period"]] %||% 1, limits$steps$most)
   ) && all(used("latent") < k, used("previous") == k, uses_params_only(model, latent$start))
 }

@@ -73,7 +73,6 @@ plot.pal_forecast <- function(x, strata = NULL, names = NULL, history = NULL, ..
   panels <- nlevels(wide$panel)
   long <- NROW(past) / panels > 100
   size <- point_size(long, panels)
-  titles <- c(counts = "Count", states = "People", latents = "Value")
   ggplot2::ggplot(wide, ggplot2::aes(.data$time)) +
     fan_layers(wide, levels) +
     list(
@@ -85,7 +84,7 @@ plot.pal_forecast <- function(x, strata = NULL, names = NULL, history = NULL, ..
         size = size, shape = 21, fill = "white", stroke = 0.35
       )
     ) +
-    series_frame(wide$time, panels, titles[[attr(x, "what") %||% "counts"]], long = long) +
+    series_frame(wide$time, panels, shown_titles[[attr(x, "what") %||% "counts"]], long = long) +
     ggplot2::labs(caption = if (!all(is.na(wide$observed))) "Open points came after the forecast.")
 }
 
@@ -141,7 +140,7 @@ check_forecast <- function(x, arg = "x") {
       is_series(table, c(index, "predicted")) && is_plain_number(table[["observed"]]) &&
         !anyNA(table[[index]])
     },
-    what = function(what, x) is_one_of(what %||% "counts", c("counts", "states", "latents")),
+    what = function(what, x) is_one_of(what %||% "counts", names(shown_types)),
     history = function(history, x) NROW(history) == 0 || is_series(history, "observed")
   ))
 }

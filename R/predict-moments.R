@@ -1,12 +1,13 @@
 # Hidden states from the moment filter. The core draws Gaussian ones, which are put right here.
 
 moment_path_filter <- function(problem, settings, history) {
-  engine <- new_engine(problem, "moments", "states", blocks = settings$blocks)
+  engine <- new_engine(problem, "moments", "states", blocks = settings$blocks, extras = settings$extras)
   run <- function(params, seed, rows, n = 0) {
     found <- run_filter(engine, params, rows, n + 1, history, seed)
     found$paths <- found$paths[-1]
     if (history) {
-      states <- seq_len(n_states(engine$model))
+      signals <- engine$signals[cell_supports(problem) != "real"]
+      states <- c(seq_len(n_states(engine$model)), engine$recorded_at, signals[!is.na(signals)])
       found$paths <- lapply(found$paths, function(path) {
         path[, states] <- pmax(path[, states], 0)
         path

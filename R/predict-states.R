@@ -59,6 +59,9 @@ choose_filter <- function(problem, params, rows, settings, history) {
       return(exact)
     }
   }
+  if (settings$filter == "auto" && prefers_moments(problem$model)) {
+    return(moment_path_filter(problem, settings, history))
+  }
   path_filter(problem, "pal", settings, history)
 }
 
@@ -66,7 +69,8 @@ path_filter <- function(problem, name, settings, history) {
   # Without latents, PALSMC is the PAL in every particle.
   is_plain <- name == "pal" && length(problem$model$latents) == 0
   method <- if (is_plain) "pal" else c(exact = "exact", pal = "palsmc")[[name]]
-  engine <- new_engine(problem, method, "states", blocks = if (!is_plain) settings$blocks)
+  blocks <- if (!is_plain) settings$blocks
+  engine <- new_engine(problem, method, "states", blocks = blocks, extras = settings$extras)
   particles <- if (is_plain) 1L else settings$particles
   options <- filter_options(engine, particles, settings$threads, history = history)
   run <- function(params, seed, rows, n = 0) {

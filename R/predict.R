@@ -20,10 +20,12 @@
 #'   uncertainty. Scenarios with the same `seed` start from the same states.
 #' @param covariates Future values of covariates, in a table like the model's. Without them the
 #'   model's own table is used, whose last values hold for ever.
-#' @param what `"counts"` as they would be reported, the `"states"` of the compartments, or the
-#'   `"latents"`.
+#' @param what `"counts"` as they would be reported, the `"states"` of the compartments, the
+#'   `"latents"`, the `"flows"` since the previous row, or the `"defined"` quantities of the model at
+#'   each row's time. Counts are complete, whatever their `truncation`.
 #' @param quantiles Probabilities, or `NULL` for the draws themselves.
 #' @param observed Data that hold the counts which came to pass, to fill the column `observed`.
+#'   A [pal_proportion()] is forecast out of the numbers tested there, or else the latest.
 #' @param draws The number of paths to simulate.
 #' @param filter How hidden states are found. `"exact"` is the guided filter of [pal_pfilter()].
 #'   `"pal"` is the PAL or PALSMC, whose intensities are turned into whole people by a multinomial
@@ -37,7 +39,7 @@
 #' @param covariance For a fit, the `method` of [vcov.pal_fit()] that gives the parameters' errors.
 #' @param ... Not used.
 #' @return A data frame of class `pal_forecast`, with `time`, `horizon` (the row's number), `name`,
-#'   `stratum` if any, `quantile_level` or `sample_id`, `predicted` and `observed`. It goes as it is
+#'   `stratum` and axes if any, `quantile_level` or `sample_id`, `predicted` and `observed`. It goes as it is
 #'   into `as_forecast_quantile()` or `as_forecast_sample()` of scoringutils. An incidence stream
 #'   has rows only where one of its windows ends. The attribute `"filter"` is the filter used. See
 #'   [pal_forecast-methods] for the fan plot.
@@ -77,7 +79,8 @@ predict.pal_fit <- function(object, horizon = NULL, times = NULL, params = NULL,
   problem$schedule <- suppressWarnings(
     extend_schedule(model, problem$data, horizon, times, covariates), "epipal_warning"
   )
-  actual <- future_counts(problem, observed, type)
+  future <- future_counts(problem, observed, type)
+  problem$schedule$trials <- future$trials %||% problem$schedule[["trials"]]
   settings <- path_settings(object, draws, filter, particles, runs, blocks, threads, covariance)
   # Before the filters run, as they may take long.
   check_simulation_size(settings$draws, length(problem$schedule$future), n_strata(model))
@@ -90,7 +93,7 @@ predict.pal_fit <- function(object, horizon = NULL, times = NULL, params = NULL,
     )
   })
   simulation$schedule$counts <- problem$schedule$counts
-  new_forecast(simulation, quantiles, actual, what, start$filter)
+  new_forecast(simulation, quantiles, future$counts, what, start$filter)
 }
 
 #' @rdname predict.pal_fit
@@ -101,16 +104,28 @@ predict.pal_mcmc <- predict.pal_fit
 #' @export
 predict.pal_filter <- predict.pal_fit
 
+# What results can show: the `type` of each one's variables, and the title of its axis.
+shown_types <- c(
+  counts = "stream", states = "compartment", latents = "latent", flows = "flow", defined = "defined"
+)
+shown_titles <- c(
+  counts = "Count", states = "People", latents = "Value", flows = "People", defined = "Value"
+)
+
 variable_type <- function(what, model) {
-  types <- c(counts = "stream", states = "compartment", latents = "latent")
-  type <- types[[check_choice(what, names(types))]]
+  type <- shown_types[[check_choice(what, names(shown_types))]]
   if (type == "latent" && length(model$latents) == 0) {
     stop_epipal("{.arg what} is \"latents\", but the model has none.")
   }
+  if (type == "flow" && nrow(model$flows) == 0) {
+    stop_epipal("{.arg what} is \"flows\", but the model has none.")
+  }
+  if (type == "defined") defined_variables(model)
   type
 }
 
-#' The counts in `observed`, as a matrix of the schedule's future rows by cells, or `NULL`
+#' The `counts` in `observed`, as a matrix of the schedule's future rows by cells, and the
+#' schedule's `trials` with its numbers tested; or `NULL`
 #' @noRd
 future_counts <- function(problem, observed, type) {
   if (is.null(observed)) {
@@ -119,7 +134,7 @@ future_counts <- function(problem, observed, type) {
   if (type != "stream") {
     stop_epipal("{.arg observed} holds counts, so it needs {.code what = \"counts\"}.")
   }
-  data <- as_pal_data(observed)
+  data <- model_data(problem$model, observed)
   future <- problem$schedule$times[problem$schedule$future]
   # Times such as 0.1 + 0.2 match to rounding.
   key <- function(times) signif(as.numeric(times), 13)
@@ -131,7 +146,13 @@ future_counts <- function(problem, observed, type) {
            {format_time(data$times[1])} to {format_time(data$times[length(data$times)])}."
     ))
   }
-  cell_counts(problem$model, data, problem$schedule$cells)[rows, , drop = FALSE]
+  schedule <- problem$schedule
+  for (name in streams_with(problem$model, "tested")) {
+    tested <- tested_counts(problem$model, data, name)[rows, , drop = FALSE]
+    schedule <- set_trials(schedule, schedule$future, which(schedule$cells$stream == name), tested)
+  }
+  counts <- cell_counts(problem$model, data, schedule$cells)[rows, , drop = FALSE]
+  list(counts = counts, trials = schedule[["trials"]])
 }
 
 new_forecast <- function(simulation, quantiles, actual, what, filter) {
@@ -164,7 +185,7 @@ new_forecast <- function(simulation, quantiles, actual, what, filter) {
 }
 
 variable_keys <- function(variables, model) {
-  variables[c("name", if (!is.null(model$strata)) "stratum")]
+  with_axes(variables[c("name", if (!is.null(model$strata)) "stratum")], axis_table(model))
 }
 
 #' Quantiles that are themselves draws, so that those of counts are whole numbers

@@ -2,42 +2,48 @@
 
 #' The priors of the flat positions `free`
 #'
+#' @param complete Whether each of them must have one.
 #' @return A data frame of `name`, `position`, `family`, its arguments `a` and `b` (`NA` for an
-#'   exponential), and the support's `lower` and `upper` ends, which are within the bounds.
+#'   exponential), and the support's `lower` and `upper` ends, which are within the bounds. Where
+#'   arguments use parameters, those are their starting values: see R/priors-joint.R.
 #' @noRd
-resolve_priors <- function(model, priors, free = seq_along(model$params)) {
+resolve_priors <- function(model, priors, free = seq_along(model$params), complete = TRUE) {
   if (missing(priors)) {
     priors <- list()
   }
   priors <- check_named_list(priors, "priors")
+  context <- prior_context(model)
   positions <- match_params(model, as.character(names(priors)), "priors")
   # A prior on `beta[2]` refines one on `beta`, whichever is written first.
   tables <- lapply(names(priors)[order(lengths(positions))], function(name) {
-    read_prior(priors[[name]], paste0("priors$", name), positions[[name]], model)
+    read_prior(priors[[name]], paste0("priors$", name), positions[[name]], model, context)
   })
   table <- do.call(rbind, tables)
   absent <- names(model$params)[setdiff(free, table$position)]
-  if (length(absent) > 0) {
+  if (complete && length(absent) > 0) {
     stop_epipal(c(
       "{.arg priors} has no prior for {.code {absent}}.",
       i = "Each parameter needs a proper prior, such as {.code ~ gamma(2, 1)}, unless it is fixed."
     ))
   }
-  table <- table[match(free, table$position), ]
+  table <- table[stats::na.omit(match(free, table$position)), ]
+  if (NROW(table) == 0) {
+    return(NULL)
+  }
   rownames(table) <- NULL
-  truncate_priors(table, model)
+  with_hierarchy(truncate_priors(table, model), context$tracer)
 }
 
-read_prior <- function(formula, arg, positions, model) {
+read_prior <- function(formula, arg, positions, model, context) {
   prior <- parse_distribution(formula, arg)
-  for (name in intersect(all.vars(formula), names(model$param_sizes))) {
-    stop_epipal(c(
-      "{.arg {arg}} uses the parameter {.code {name}}, but a prior's arguments must be numbers.",
-      i = "For a hierarchy, write the model in terms of independent parameters."
-    ))
-  }
+  nodes <- trace_hierarchy(prior, arg, positions, context)
   numbers <- function(expr, name) prior_numbers(expr, prior$env, name, arg, length(positions))
-  args <- Map(numbers, prior$args, names(prior$args))
+  args <- Map(function(expr, name, k) {
+    if (is.null(nodes)) {
+      return(numbers(expr, name))
+    }
+    unlist(evaluate_graph(list(graph = context$tracer), nodes[, k], model$params))
+  }, prior$args, names(prior$args), seq_along(prior$args))
   check_proper(args, prior$family, arg)
   support <- switch(prior$family,
     normal = list(numbers(prior$lower %||% -Inf, "lower"), numbers(prior$upper %||% Inf, "upper")),
@@ -50,7 +56,8 @@ read_prior <- function(formula, arg, positions, model) {
   }
   data.frame(
     name = names(model$params)[positions], position = positions, family = prior$family,
-    a = args[[1]], b = c(args, NA_real_)[[2]], lower = support[[1]], upper = support[[2]]
+    a = args[[1]], b = c(args, NA_real_)[[2]], lower = support[[1]], upper = support[[2]],
+    a_node = nodes[, 1] %||% NA, b_node = nodes[, length(args)] %||% NA
   )
 }
 
@@ -105,12 +112,13 @@ valid_priors <- function(priors, model) {
     identical(priors$name, names(model$params)[priors$position]), is.character(priors$family),
     priors$family %in% names(distribution_families), is.finite(priors$a),
     is.finite(priors$b) | priors$family == "exponential", priors$lower < priors$upper
-  )
+  ) && valid_hierarchy(priors, model)
 }
 
-#' The table as the core reads it
+#' The table as the core reads it. A prior that depends on parameters is flat there.
 #' @noRd
 prior_matrix <- function(priors) {
-  family <- match(priors$family, names(distribution_families))
+  family <- replace(priors$family, is_hierarchical(priors), "uniform")
+  family <- match(family, names(distribution_families))
   cbind(priors$position, family, priors$a, priors$b, priors$lower, priors$upper)
 }

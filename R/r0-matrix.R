@@ -5,8 +5,9 @@
 new_generation_plan <- function(problem, infected, susceptible, convention) {
   model <- problem$model
   strata <- n_strata(model)
+  stages <- stage_places(model$compartments)
   places <- function(names) {
-    c(outer(seq_len(strata), (match(names, model$compartments) - 1) * strata, `+`))
+    c(outer(seq_len(strata), (as.integer(unlist(stages[names])) - 1) * strata, `+`))
   }
   fluxes <- flux_table(model)
   ill <- places(infected)
@@ -24,10 +25,17 @@ new_generation_plan <- function(problem, infected, susceptible, convention) {
   )
   list(
     problem = problem, handle = handle %||% stop_too_large(),
-    susceptible = places(susceptible %||% stats::na.omit(sources)),
+    susceptible = places(susceptible %||% unique(sources[!is.na(sources)])),
     labels = paste0(rep(infected, each = strata), if (strata > 1) paste0(": ", model$strata)),
+    is_entry = rep(sequence(lengths(stages[infected])) == 1, each = strata),
     populations = populations_of(model, fluxes)
   )
+}
+
+#' New infections enter first stages, so the others add nothing to the matrix's largest eigenvalue
+#' @noRd
+entry_matrix <- function(plan, by_row) {
+  matrix(by_row, length(plan$is_entry), byrow = TRUE)[plan$is_entry, plan$is_entry, drop = FALSE]
 }
 
 #' The `group` of each place in the state, and whether each group is `closed`

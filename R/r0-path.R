@@ -26,9 +26,9 @@ r0_path <- function(source) {
 }
 
 is_smoothed <- function(source) {
-  persists <- function(latent) !latent$reporting && !is.na(latent$start)
+  persists <- vapply(source$model$latents, \(latent) !latent$reporting && is_carried(latent), NA)
   !is.null(source$problem$data) &&
-    (source$likelihood$name == "moments" || any(vapply(source$model$latents, persists, NA)))
+    (source$likelihood$name == "moments" || any(persists) || prefers_moments(source$model))
 }
 
 #' These two give a function for the `states` and the `latents`, as matrices by row
@@ -59,7 +59,7 @@ smoothed_rows <- function(source) {
   problem <- source$problem
   model <- problem$model
   engine <- new_engine(problem, "moments", "states", blocks = resolve_blocks(model, source$blocks))
-  is_noise <- vapply(model$latents, function(latent) !latent$reporting && is.na(latent$start), NA)
+  is_noise <- vapply(model$latents, function(latent) !latent$reporting && !is_carried(latent), NA)
   noise <- rep(is_noise, latent_sizes(model))
   at_means <- if (any(noise)) {
     problem$schedule$counts[] <- NA

@@ -75,7 +75,7 @@ pal_r0 <- function(x, infected, convention = "discrete", data = NULL, times = NU
   draws <- check_count(draws, min = 0, max = 1e6)
   curves <- check_count(curves, min = 0, max = 1e6)
   source <- r0_source(x, data, times, params)
-  check_compartments(infected, source$model$compartments, "infected")
+  check_compartments(infected, unique(source$model$compartments), "infected")
   if (!is.null(susceptible)) {
     check_compartments(susceptible, setdiff(source$model$compartments, infected), "susceptible")
   }
@@ -154,7 +154,7 @@ reproduction_numbers <- function(plan, path, params, over_time, matrix = FALSE, 
   states <- found$states[, known, drop = FALSE]
   basic <- radii(all_susceptible(plan, states), matrix)
   list(
-    matrix = if (matrix) base::matrix(attr(basic, "matrix"), length(plan$labels), byrow = TRUE),
+    matrix = if (matrix) entry_matrix(plan, attr(basic, "matrix")),
     values = replace(rep(NA_real_, 2 * length(known)), known, c(basic, radii(states, FALSE)))
   )
 }

@@ -1,18 +1,46 @@
-# The counts of each cell: one stream in one stratum, or a pooled stream.
+# The counts of each cell: one stream in one stratum, or in a group of them.
 
 #' The number of cells of each stream
 #' @noRd
 stream_sizes <- function(model) {
-  vapply(model$streams, function(stream) if (stream$pool) 1L else n_strata(model), numeric(1))
+  vapply(model$streams, function(stream) max(cell_of_strata(stream, model$strata)), numeric(1))
 }
 
 model_cells <- function(model) {
-  labels <- model$strata %||% NA_character_
-  strata <- lapply(model$streams, function(stream) if (stream$pool) NA else labels)
+  strata <- lapply(model$streams, cell_labels, model$strata)
   list2DF(list(
     stream = rep(as.character(names(model$streams)), lengths(strata)),
     stratum = as.character(unlist(strata, use.names = FALSE))
   ))
+}
+
+#' For each cell, the first of its strata, whose formulas stand for it
+#' @noRd
+cell_strata <- function(model) {
+  first <- function(stream) which(!duplicated(cell_of_strata(stream, model$strata)))
+  as.integer(unlist(lapply(model$streams, first)))
+}
+
+# The stratum of a row that sums over every axis.
+all_strata <- "(all)"
+
+#' `data` as a `pal_data` whose strata are named as the model's are
+#' @noRd
+model_data <- function(model, data) {
+  axes <- intersect(names(model[["axes"]]), names(data))
+  if (is.data.frame(data) && length(axes) > 0) {
+    labels <- joined_labels(lapply(as.list(data)[axes], function(x) replace(as.character(x), x %in% "", NA)))
+    data[axes] <- NULL
+    attr(data, "axes") <- NULL
+    data$stratum <- replace(labels, is.na(labels), all_strata)
+  }
+  data <- as_pal_data(data)
+  order <- stats::na.omit(match(names(model[["axes"]]), data[["axes"]]))
+  if (length(order) == length(data[["axes"]]) && is.unsorted(order)) {
+    data$strata <- vapply(strsplit(data$strata, ":"), \(x) paste(x[order], collapse = ":"), "")
+    data$axes <- data$axes[order]
+  }
+  data
 }
 
 #' The data as a matrix of rows by cells
@@ -28,26 +56,63 @@ data_columns <- function(data) {
 
 #' The counts in the column at `position` of `data_columns()`; all `NA` for no column
 #' @noRd
-take_column <- function(position, data) {
+take_column <- function(position, data, support = "count") {
   if (is.na(position)) {
     return(matrix(NA_real_, length(data$times), max(1, length(data$strata))))
   }
   name <- data_columns(data)[[position]]
-  if (position > length(data$counts)) {
+  is_whole <- position <= length(data$counts)
+  values <- if (is_whole) data$counts[[position]] else data$problems[[name]][["values"]]
+  if (!is_whole && (support == "count" || is.null(values))) {
     stop_count(name, data$problems[[name]])
   }
-  data$counts[[position]]
+  for (k in which(values <= 0 & support == "positive")) {
+    stop_epipal(c(
+      "Column {.val {name}} is a lognormal measurement, so it must be above zero.",
+      x = "At time {format_time(data$times[row(values)[[k]]])} it is {values[[k]]}.",
+      i = "Make it {.code NA} or the limit of detection, or use {.code dist = \"normal\"}."
+    ))
+  }
+  values
 }
 
 long_counts <- function(model, data) {
   streams <- names(model$streams)
-  order <- match_strata(model$strata, data$strata, "data")
+  labels <- lapply(model$streams, cell_labels, model$strata)
+  is_grouped <- length(streams_with(model, "by")) > 0 || all_strata %in% data$strata
+  order <- if (!is_grouped) match_strata(model$strata, data$strata, "data")
   found <- match_names(streams, data_columns(data))
   check_found(model, data, found, streams)
-  lapply(seq_along(streams), function(i) {
-    counts <- take_column(found[[i]], data)
-    if (model$streams[[i]]$pool) pooled_counts(counts, streams[[i]], data) else counts[, order]
-  })
+  Map(function(stream, name, position, support) {
+    counts <- take_column(position, data, support)
+    if (stream$pool) {
+      pooled_counts(counts, name, data)
+    } else if (is_grouped) {
+      grouped_counts(counts, stream, name, model, data, unlist(labels))
+    } else {
+      counts[, order]
+    }
+  }, model$streams, streams, found, stream_supports(model$streams))
+}
+
+#' A cell's count is under its own label, or under those of its strata
+#' @noRd
+grouped_counts <- function(counts, stream, name, model, data, other_labels) {
+  labels <- cell_labels(stream, model$strata)
+  cell <- match_names(data$strata, labels)
+  cell[is.na(cell)] <- cell_of_strata(stream, model$strata)[match_names(data$strata, model$strata)][is.na(cell)]
+  is_others <- !is.na(match_names(data$strata, c(all_strata, stats::na.omit(unique(other_labels)))))
+  stray <- data$strata[is.na(cell) & (colSums(!is.na(counts)) > 0 | !is_others)]
+  absent <- labels[setdiff(seq_along(labels), cell)]
+  if (length(c(stray, absent)) > 0) {
+    stop_epipal(c(
+      "The data's strata do not fit stream {.val {name}}, which has {.val {labels}}.",
+      x = if (length(stray) > 0) "They have {.val {stray}}.",
+      x = if (length(absent) > 0) "They have no row for {.val {absent}}.",
+      i = "Check its {.arg by}. On the rows of other streams' groups, its counts are {.code NA}."
+    ))
+  }
+  lapply(seq_along(labels), function(k) pooled_counts(counts[, cell %in% k, drop = FALSE], name, data))
 }
 
 pooled_counts <- function(counts, stream, data) {
@@ -55,7 +120,7 @@ pooled_counts <- function(counts, stream, data) {
   differ <- which(rowSums(counts != pooled, na.rm = TRUE) > 0)
   if (length(differ) > 0) {
     stop_epipal(c(
-      "Stream {.val {stream}} is pooled, so it has one count at each time.",
+      "Stream {.val {stream}} is pooled, so it has one count for its strata at each time.",
       x = "At time {format_time(data$times[differ[[1]]])} the strata have
            {.val {counts[differ[[1]], ]}}.",
       i = "Give the total on each stratum's row, or on one of them with {.code NA} on the others."
@@ -66,8 +131,9 @@ pooled_counts <- function(counts, stream, data) {
 
 wide_counts <- function(model, data, cells) {
   columns <- data_columns(data)
+  supports <- stream_supports(model$streams)[cells$stream]
   if (isTRUE(data$unnamed) && nrow(cells) == 1) {
-    return(take_column(1, data))
+    return(take_column(1, data, supports))
   }
   split <- !is.na(cells$stratum)
   if (!any(split) || length(model$strata) == 1 && all(cells$stream %in% columns)) {
@@ -77,7 +143,7 @@ wide_counts <- function(model, data, cells) {
     found <- match_wide(cells, columns)
     warn_unused_columns(model, data, found)
   }
-  lapply(found, take_column, data)
+  Map(take_column, found, list(data), supports)
 }
 
 # A stratum's column is called like "cases_north", or just "north" when one stream has strata.
@@ -125,6 +191,9 @@ check_found <- function(model, data, found, streams) {
 warn_unused_columns <- function(model, data, found) {
   unused <- names(data$counts)[setdiff(seq_along(data$counts), found)]
   unused <- setdiff(unused, c(model$compartments, model$covariates$names))
+  for (tested in Filter(is.character, lapply(model$streams, `[[`, "tested"))) {
+    unused <- unused[!startsWith(unused, tested)]
+  }
   unused <- unused[!tolower(unused) %in% c("total", "all", "sum", "x", "")]
   if (length(unused) > 0) {
     warn_epipal(c(

@@ -15,7 +15,14 @@ covariates_at <- function(table, clock, step_times) {
   }
   row <- findInterval(step_times + grid_tolerance * clock$dt, times)
   row[row == 0] <- NA
-  lapply(table$values, function(values) values[row, , drop = FALSE])
+  if (is.null(table[["interpolate"]])) {
+    return(lapply(table$values, function(values) values[row, , drop = FALSE]))
+  }
+  following <- pmin(row + 1, length(times))
+  share <- ifelse(following > row, (step_times - times[row]) / (times[following] - times[row]), 0)
+  lapply(table$values, function(values) {
+    values[row, , drop = FALSE] * (1 - share) + values[following, , drop = FALSE] * share
+  })
 }
 
 schedule_covariates <- function(model, clock, step_times) {
@@ -43,7 +50,7 @@ stop_late_covariates <- function(table, t0) {
 #' Replace a schedule's covariates from row `from` of `step_times` on, where `covariates` has values
 #' @noRd
 override_covariates <- function(schedule, covariates, model, clock, from) {
-  table <- covariate_table(covariates, model$strata)
+  table <- read_covariates(covariates, model, model$covariates[["interpolate"]] %||% "constant")
   known <- model$covariates$names
   unknown <- setdiff(table$names, known)
   if (length(unknown) > 0) {

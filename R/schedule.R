@@ -3,7 +3,7 @@
 #' The schedule of `data`: a `pal_data`, or anything that `pal_data()` takes
 #' @noRd
 build_schedule <- function(model, data) {
-  data <- as_pal_data(data)
+  data <- model_data(model, data)
   data_schedule(model, data, new_clock(model, data$times, data$t0, data$rows))
 }
 
@@ -14,7 +14,7 @@ data_schedule <- function(model, data, clock) {
   if (model$notation != "matrix") {
     warn_default_windows(model, schedule, clock)
   }
-  schedule
+  add_reporting(schedule, model, data, clock)
 }
 
 #' A schedule with no counts and no windows
@@ -22,7 +22,7 @@ data_schedule <- function(model, data, clock) {
 new_schedule <- function(model, times, clock) {
   cells <- model_cells(model)
   t <- step_times(clock, clock$steps[[length(times)]])
-  list(
+  schedule <- list(
     steps = clock$steps,
     step_times = t,
     times = times,
@@ -30,8 +30,10 @@ new_schedule <- function(model, times, clock) {
     cells = cells,
     counts = matrix(NA_real_, length(times), nrow(cells)),
     opens = matrix(NA_integer_, length(times), nrow(cells)),
-    covariates = schedule_covariates(model, clock, t)
+    covariates = c(schedule_covariates(model, clock, t), timed_series(model, clock, t))
   )
+  schedule$trials <- default_trials(model, length(times))
+  schedule
 }
 
 #' A schedule for simulation, with a row at each of `times` and no counts
@@ -80,6 +82,7 @@ extend_schedule <- function(model, data, horizon = NULL, times = NULL, covariate
   schedule$counts[known, ] <- past$counts
   schedule$opens[known, ] <- past$opens
   schedule$opens <- open_windows(model, schedule, future)
+  schedule <- add_reporting(schedule, model, data, clock)
   schedule$future <- future
   if (is.null(covariates)) {
     return(schedule)

@@ -121,7 +121,7 @@ keep_strata <- function(table, strata, model) {
   if (!is.character(strata) || length(strata) == 0) {
     stop_argument("strata", "NULL, or labels of the model's strata", strata)
   }
-  for (unknown in setdiff(strata, model$strata)) {
+  for (unknown in setdiff(strata, c(model$strata, table[["stratum"]]))) {
     stop_epipal(c(
       "{.arg strata} names {.val {unknown}}, which is not a stratum of the model.",
       suggest_nearest(unknown, as.character(model$strata))

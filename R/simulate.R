@@ -13,8 +13,10 @@
 #' @param t0 The start. By default it is 0 if that is the first of `times`, or else as in
 #'   [pal_data()].
 #' @param ... Not used.
-#' @return A data frame with `sim`, `time`, `stratum` if any, the compartments, the streams and the
-#'   latents. One replicate of it is valid data. A stream that shares a compartment's name, as in a
+#' @param tested For a [pal_proportion()], the number tested in each of its cells: one number, or one
+#'   for each of `times`. By default it is 1,000, with a message, unless the model gives a number.
+#' @return A data frame with `sim`, `time`, `stratum` and axes if any, the compartments, the
+#'   streams, the numbers tested and the latents. One replicate of it is valid data. A stream that shares a compartment's name, as in a
 #'   matrix model, keeps that name, and the compartment's column gains the suffix `_true`. An
 #'   incidence count is `NA` in a row where none of its windows ends, and a pooled count is repeated
 #'   for each stratum. `pal_limit()` has no `sim` column, and holds expected counts.
@@ -36,9 +38,9 @@
 #' @importFrom stats simulate
 #' @export
 simulate.pal_model <- function(object, nsim = 1, seed = NULL, times, params = NULL, t0 = NULL,
-                               threads = NULL, ...) {
+                               threads = NULL, ..., tested = NULL) {
   check_dots_empty(...)
-  problem <- blank_problem(object, times, t0, "object")
+  problem <- with_tested(blank_problem(object, times, t0, "object"), tested)
   nsim <- check_count(nsim)
   if (!is.data.frame(params)) {
     params <- resolve_params(object, params)
@@ -57,9 +59,10 @@ pal_limit <- function(model, times, params = NULL, t0 = NULL) {
   engine <- new_engine(blank_problem(model, times, t0, "model"), detail = "predictions")
   values <- stop_on_fault(core_filter(engine$handle, resolve_params(model, params)), engine)
   variables <- engine_variables(engine)
+  values <- natural_columns(values[, variables$position, drop = FALSE], natural_functions(variables, model))
   table <- simulation_table(list(
     model = model, schedule = engine$schedule, rows = seq_len(nrow(values)), variables = variables,
-    values = lapply(variables$position, function(v) values[, v, drop = FALSE])
+    values = lapply(seq_len(ncol(values)), function(v) values[, v, drop = FALSE])
   ))
   table$sim <- NULL
   table
@@ -71,6 +74,25 @@ blank_problem <- function(model, times, t0, arg) {
     stop_epipal(c("{.arg times} is missing.", i = "Give the rows' times, such as {.code 1:30}."))
   }
   list(model = model, data = NULL, schedule = blank_schedule(model, times, t0))
+}
+
+with_tested <- function(problem, tested) {
+  streams <- Filter(function(stream) is.character(stream[["tested"]]), problem$model$streams)
+  if (is.null(tested)) {
+    if (length(streams) > 0) {
+      inform_epipal("Simulating {.val {names(streams)}} out of {usual_tested} {.arg tested}.")
+    }
+    return(problem)
+  }
+  if (length(streams) == 0) {
+    stop_epipal("{.arg tested} is for a {.fn pal_proportion} that reads it from the data.")
+  }
+  rows <- length(problem$schedule$steps)
+  if (!length(tested) %in% c(1, rows) || !is.numeric(tested) || !are_indices(tested + 1, 1e15)) {
+    stop_argument("tested", sprintf("one whole number, or %d", rows), tested)
+  }
+  problem$schedule$trials[, problem$schedule$cells$stream %in% names(streams)] <- tested
+  problem
 }
 
 #' Simulate on a problem's schedule, ignoring its counts
@@ -85,18 +107,28 @@ blank_problem <- function(model, times, t0, arg) {
 simulate_problem <- function(problem, params, nsim, seed = NULL, threads = NULL, start = NULL,
                              after_row = 0L, types = c("compartment", "latent", "stream")) {
   problem$schedule$counts[] <- NA_real_
-  engine <- new_engine(problem, "simulation", "predictions", params_by_particle = is.matrix(params))
+  engine <- new_engine(
+    problem, "simulation", "predictions",
+    params_by_particle = is.matrix(params), extras = intersect("flow", types)
+  )
   variables <- engine_variables(engine)
   variables$position[variables$type == "stream"] <- engine$draws
   variables <- variables[variables$type %in% types, ]
+  defined <- if (identical(types, "defined")) defined_variables(problem$model)
+  positions <- if (is.null(defined)) variables$position else formula_inputs(engine)
+  variables <- defined$variables %||% variables
   rows <- setdiff(seq_along(problem$schedule$steps), seq_len(after_row))
   working <- 2 * engine$width + length(engine$model$params)
-  check_simulation_size(nsim, length(rows), nrow(variables), working)
+  check_simulation_size(nsim, length(rows), max(nrow(variables), length(positions)), working)
   values <- core_simulate(
     engine$handle, rbind(params), nsim, resolve_seed(seed), resolve_threads(threads),
-    variables$position, after_row, start
+    positions, after_row, start
   )
   stop_on_fault(values, engine)
+  if (!is.null(defined)) {
+    values <- simulated_definitions(problem, defined, values, rows, rbind(params))
+  }
+  values <- Map(\(x, f) if (is.null(f)) x else f(x), values, natural_functions(variables, problem$model))
   for (k in which(vapply(values, anyNA, NA))) {
     stop_epipal(
       c(
@@ -110,6 +142,19 @@ simulate_problem <- function(problem, params, nsim, seed = NULL, threads = NULL,
     model = problem$model, schedule = problem$schedule, rows = rows, variables = variables,
     values = values
   )
+}
+
+#' From a matrix of rows by replicates for each of `formula_inputs()`, one for each definition
+#' @noRd
+simulated_definitions <- function(problem, defined, inputs, rows, params) {
+  size <- c(length(rows), nrow(defined$variables))
+  values <- vapply(seq_len(ncol(inputs[[1]])), function(k) {
+    path <- matrix(vapply(inputs, function(x) x[, k], numeric(size[[1]])), size[[1]])
+    points <- path_points(problem, path, problem$schedule$steps[rows])
+    c(defined$evaluate(params[min(k, nrow(params)), ], points))
+  }, numeric(prod(size)))
+  values <- matrix(values, prod(size))
+  lapply(seq_len(size[[2]]) - 1, function(j) values[j * size[[1]] + seq_along(rows), , drop = FALSE])
 }
 
 #' A result's table is copied twice on the way, and each replicate also has `working` numbers
@@ -133,13 +178,24 @@ simulation_table <- function(simulation) {
     time = rep(rep(simulation$schedule$times[simulation$rows], each = strata), nsim)
   )
   keys$stratum <- rep(model$strata, rows * nsim)
+  keys <- with_axes(keys, axis_table(model))
+  by_stratum <- function(parts, stream = NULL) {
+    parts <- if (is.null(stream)) rep_len(parts, strata) else parts[cell_of_strata(stream, model$strata)]
+    as.vector(do.call(rbind, lapply(parts, as.vector)))
+  }
 
   shadowed <- variables$type != "stream" & variables$name %in% c(names(model$streams), names(keys))
   labels <- paste0(variables$name, ifelse(shadowed, "_true", ""))
   shown <- order(match(variables$type, c("compartment", "stream", "latent")))
-  columns <- lapply(split(values, factor(labels, unique(labels[shown]))), function(parts) {
-    as.vector(do.call(rbind, lapply(rep_len(parts, strata), as.vector)))
-  })
+  columns <- split(values, factor(labels, unique(labels[shown])))
+  columns <- Map(by_stratum, columns, model$streams[names(columns)])
+  for (name in streams_with(model, "tested")) {
+    stream <- model$streams[[name]]
+    trials <- simulation$schedule$trials[simulation$rows, simulation$schedule$cells$stream == name, drop = FALSE]
+    if (is.character(stream$tested)) {
+      columns[[stream$tested]] <- rep(by_stratum(asplit(trials, 2), stream), nsim)
+    }
+  }
   structure(list2DF(c(keys, columns)), t0 = simulation$schedule$t0)
 }
 

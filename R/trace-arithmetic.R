@@ -207,4 +207,10 @@ trace_plogis <- function(q, location = 0, scale = 1, lower.tail = TRUE, log.p = 
   p <- elementwise("plogis", if (lower.tail) z else -z)
   if (log.p) log(p) else p
 }
+
+trace_pnorm <- function(q, mean = 0, sd = 1, lower.tail = TRUE, log.p = FALSE) {
+  z <- if (missing(mean) && missing(sd)) q else (q - mean) / sd
+  p <- elementwise("pnorm", if (lower.tail) z else -z)
+  if (log.p) log(p) else p
+}
 # nolint end

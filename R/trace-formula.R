@@ -1,11 +1,13 @@
 # From a formula to a traced value.
 #
 # A *context* is an environment with the `tracer`, the `strata`, and `values`: the traced value of
-# each of the model's own names. `where` is plain text that says which quantity is being traced.
+# each of the model's own names, of which `timely` has the definitions that use time alone.
+# `where` is plain text that says which quantity is being traced.
 
 new_context <- function(tracer, values) {
   rlang::new_environment(list(
-    tracer = tracer, strata = tracer$strata, values = values, probabilities = numeric()
+    tracer = tracer, strata = tracer$strata, values = values, probabilities = numeric(),
+    timely = list()
   ))
 }
 
@@ -34,6 +36,9 @@ trace_definitions <- function(context, define) {
     }
     name <- path[[1]]
     context$values[[name]] <- trace_quantity(context, define[[name]], where(name))
+    if (rlang::is_formula(define[[name]]) && uses_time_alone(context, define[[name]])) {
+      context$timely[[name]] <- define[[name]]
+    }
     waiting <- setdiff(waiting, name)
   }
 }
@@ -60,24 +65,40 @@ trace_formula <- function(context, formula, where, rebound) {
   expr <- formula[[2]]
   env <- environment(formula) %||% baseenv()
   calls_in(expr)
-  known <- names(context$values)
+  known <- union(names(context$values), names(rebound))
   own <- lapply(rlang::set_names(intersect(all.vars(expr), known)), function(name) {
     rebound[[name]] %||% context$values[[name]]
   })
+  if (means_calendar(expr, "weekday", env, known)) {
+    own$weekday <- timed_value(context$tracer, "weekday", "weekday")
+    known <- c(known, "weekday")
+  }
   if (is.name(expr) && length(own) == 1) {
     return(own[[1]])
   }
   tracer <- context$tracer
   scope <- list2env(own, parent = fill_trace_scope(new_scope(env), list(expr), env, tracer))
-  result <- attempt_trace(withCallingHandlers(
-    eval(remove_returns(list(prepare_code(expr, tracer)), tracer), scope),
-    warning = function(w) stop(simpleError(conditionMessage(w), conditionCall(w)))
-  ))
+  attempt <- function(expr) {
+    attempt_trace(withCallingHandlers(
+      eval(remove_returns(list(prepare_code(expr, tracer)), tracer), new.env(parent = scope)),
+      warning = function(w) stop(simpleError(conditionMessage(w), conditionCall(w)))
+    ))
+  }
+  result <- attempt(expr)
+  if (!is.null(result$error) && !tracer$closures) {
+    result <- attempt(tabulate_parts(context, expr, env, function(x) is.null(attempt(x)$error)))
+  }
   if (!is.null(result$error) || is.function(result$value)) {
     check_formula_names(expr, env, known, where)
     stop_formula(result, where)
   }
   result$value
+}
+
+#' Whether a formula uses a name of the calendar's, which the user has given no value of their own
+#' @noRd
+means_calendar <- function(expr, name, env, known) {
+  name %in% setdiff(all.vars(expr), known) && is.function(get0(name, env, ifnotfound = identity))
 }
 
 #' After a failure, blame a name that means nothing, or only a function such as R's `gamma()`
@@ -99,8 +120,10 @@ check_formula_names <- function(expr, env, known, where) {
       ))
     }
   }
-  check_function_names(calls, env, c(unlist(local), assigned_names(expr)), where)
+  check_function_names(calls, env, c(unlist(local), assigned_names(expr), axis_names), where)
 }
+
+axis_names <- c("along", "total", "mix")
 
 check_function_names <- function(calls, env, local, where) {
   heads <- Filter(is.name, lapply(calls, `[[`, 1))
@@ -153,7 +176,8 @@ order_by_strata <- function(value, strata, where) {
   if (!length(value) %in% c(1, size) || sum(dim(value) > 1) > 1) {
     stop_quantity(where, c(
       "It has {describe_shape(value)}.",
-      i = if (size == 1) "It must be one number." else "Give 1, or one for each of {size} strata."
+      i = if (size == 1) "It must be one number." else "Give 1, or one for each of {size} strata.",
+      i = if (any(grepl(":", strata))) "{.fn along} spreads one axis's values over all of them."
     ))
   }
   labels <- names(rearrange(value, drop))
@@ -182,16 +206,17 @@ check_range <- function(numbers, range, where) {
   }
 }
 
-#' Refuse a quantity needed before the first step that depends on more than parameters
+#' Refuse a quantity that depends on more than parameters, and with `at_start` the covariates then
 #' @noRd
-check_params_only <- function(tracer, node, where) {
+check_params_only <- function(tracer, node, where, at_start = FALSE) {
   varying <- c(
-    state = "compartments", time = "time", latent = "latents", covariate = "covariates",
-    hold = "held values"
+    state = "compartments", time = "time", latent = "latents", hold = "held values",
+    covariate = if (!at_start) "covariates"
   )
   used <- varying[names(varying) %in% tracer$op[graph_reach(tracer, node)]]
   if (length(used) > 0) {
-    stop_quantity(where, "It depends on {used}, but can use only parameters and constants.")
+    stop_quantity(where, "It depends on {used}, but can use only
+                          parameters{if (at_start) ', covariates' else ''} and constants.")
   }
   node
 }

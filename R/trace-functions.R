@@ -36,12 +36,16 @@ traced_versions <- list(
   pmin = function(...) trace_parallel("pmin", ...),
   pmax = function(...) trace_parallel("pmax", ...),
   plogis = function(...) trace_plogis(...),
+  pnorm = function(...) trace_pnorm(...),
   qlogis = function(p) log(p) - log1p(-p),
   isTRUE = function(x) if (is_condition(x)) x else stop_unknown_function("isTRUE"),
   isFALSE = function(x) if (is_condition(x)) !x else stop_unknown_function("isFALSE"),
   as.integer = function(x) trunc(flatten(x)),
   as.logical = function(x) flatten(x) != 0,
   `%in%` = function(x, table) {
+    if (is_dated(table) && length(x) == 1) {
+      return(trace_reduce("max", against_dates("==", x, table)) > 0)
+    }
     flatten(trace_matmul(trace_outer(x, table, "=="), rep(1, length(table)))) > 0
   },
   is.matrix = function(x) length(dim(x)) == 2,
@@ -80,8 +84,9 @@ stand_in <- function(name, original, tracer) {
   if (!is.null(version)) {
     return(function(...) if (is.null(find_tracer(list(...)))) original(...) else version(...))
   }
-  if (name %in% c("+", "-", "*", "/", "^") && !tracer$closures) {
-    return(strict_operator(original, tracer))
+  if (name %in% c("+", "*", "/", "^", date_operators) && !tracer$closures) {
+    operator <- if (name %in% c("+", "-", "*", "/", "^")) strict_operator(original, tracer)
+    return(if (name %in% date_operators) dated_operator(name, operator %||% original) else operator)
   }
   switch(name,
     "if" = trace_if,

@@ -55,6 +55,9 @@ fill_trace_scope <- function(scope, code, env, tracer) {
   names <- code_names(code)
   tracer$mentioned <- union(tracer$mentioned, names)
   scope$.epipal_scope <- TRUE
+  # The user's own functions of these names win.
+  ours <- Filter(function(name) !exists(name, env, mode = "function"), intersect(axis_names, names))
+  list2env(axis_functions(tracer)[ours], parent.env(scope))
   fill_scope(scope, names, env, function(name, f) {
     traceable <- traceable_function(name, f, tracer)
     if (!identical(traceable, f)) traceable
@@ -119,7 +122,7 @@ attempt_trace <- function(code) {
   seed <- globalenv()$.Random.seed
   result <- tryCatch(
     list(value = withCallingHandlers(code, error = function(e) call <<- call_at_fault(e))),
-    error = function(e) list(error = e, call = call)
+    error = function(e) list(error = in_model_terms(e, call), call = call)
   )
   if (inherits(result$error, "epipal_limit")) {
     stop(result$error)
@@ -131,6 +134,20 @@ attempt_trace <- function(code) {
     ))
   }
   result
+}
+
+#' R's own complaint about a traced value, which it takes for an environment, as one about the model
+#' @noRd
+in_model_terms <- function(error, call) {
+  is_about_type <- grepl(
+    "environment|[Nn]on-numeric|atomic|numeric vector|epipal_traced", conditionMessage(error)
+  )
+  if (inherits(error, "epipal_error") || !is_about_type) {
+    return(error)
+  }
+  name <- if (grepl("^[[:alnum:]._:]+[(]", call %||% "")) sub("[(].*", "()", call)
+  subject <- if (is.null(name)) "An operation" else paste0("`", name, "`")
+  simpleError(paste(subject, "cannot be applied to a quantity of the model."))
 }
 
 #' The innermost call that users' code made before an error

@@ -107,6 +107,12 @@ from_cells <- function(tracer, cells) {
   new_traced(tracer, cells)
 }
 
+#' The traced or plain value of a node
+#' @noRd
+value_of <- function(tracer, node) {
+  from_cells(tracer, node_cells(tracer, node))
+}
+
 #' The node that holds a traced or plain value
 #' @noRd
 node_of <- function(tracer, x) {

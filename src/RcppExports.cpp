@@ -36,6 +36,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_evaluate_points
+Rcpp::NumericMatrix core_evaluate_points(SEXP handle, const Rcpp::NumericVector& params, const Rcpp::NumericMatrix& points);
+RcppExport SEXP _epipal_core_evaluate_points(SEXP handleSEXP, SEXP paramsSEXP, SEXP pointsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type params(paramsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type points(pointsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_evaluate_points(handle, params, points));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_dynamics
 SEXP core_dynamics(const Rcpp::List& point, bool with_noise);
 RcppExport SEXP _epipal_core_dynamics(SEXP pointSEXP, SEXP with_noiseSEXP) {
@@ -192,6 +204,27 @@ BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
     rcpp_result_gen = Rcpp::wrap(core_is_current(handle));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_prior_density
+SEXP core_prior_density(const Rcpp::List& prior);
+RcppExport SEXP _epipal_core_prior_density(SEXP priorSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type prior(priorSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_prior_density(prior));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_log_prior
+std::vector<double> core_log_prior(SEXP handle, const std::vector<double>& params);
+RcppExport SEXP _epipal_core_log_prior(SEXP handleSEXP, SEXP paramsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type params(paramsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_log_prior(handle, params));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -366,6 +399,7 @@ END_RCPP
 static const R_CallMethodDef CallEntries[] = {
     {"_epipal_core_point_function", (DL_FUNC) &_epipal_core_point_function, 4},
     {"_epipal_core_evaluate_point", (DL_FUNC) &_epipal_core_evaluate_point, 3},
+    {"_epipal_core_evaluate_points", (DL_FUNC) &_epipal_core_evaluate_points, 3},
     {"_epipal_core_dynamics", (DL_FUNC) &_epipal_core_dynamics, 2},
     {"_epipal_core_rates_of_change", (DL_FUNC) &_epipal_core_rates_of_change, 4},
     {"_epipal_core_next_generation", (DL_FUNC) &_epipal_core_next_generation, 4},
@@ -380,6 +414,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_epipal_core_filter", (DL_FUNC) &_epipal_core_filter, 2},
     {"_epipal_core_instruction_sets", (DL_FUNC) &_epipal_core_instruction_sets, 1},
     {"_epipal_core_is_current", (DL_FUNC) &_epipal_core_is_current, 1},
+    {"_epipal_core_prior_density", (DL_FUNC) &_epipal_core_prior_density, 1},
+    {"_epipal_core_log_prior", (DL_FUNC) &_epipal_core_log_prior, 2},
     {"_epipal_core_standing_posterior", (DL_FUNC) &_epipal_core_standing_posterior, 1},
     {"_epipal_core_log_posterior", (DL_FUNC) &_epipal_core_log_posterior, 3},
     {"_epipal_core_new_chain", (DL_FUNC) &_epipal_core_new_chain, 4},

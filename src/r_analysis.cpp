@@ -45,6 +45,19 @@ Rcpp::NumericMatrix core_evaluate_point(SEXP handle, const Rcpp::NumericVector& 
   return result;
 }
 
+// The values alone, with a column for each column of `points`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix core_evaluate_points(SEXP handle, const Rcpp::NumericVector& params,
+                                         const Rcpp::NumericMatrix& points) {
+  epipal::PointFunction& function = *Rcpp::XPtr<epipal::PointFunction>(handle);
+  if (function.states > 0) throw std::invalid_argument("the function has slopes");
+  function.program->check_point_size(points.nrow());
+  function.program->set_params(params.begin(), params.size());
+  Rcpp::NumericMatrix result(function.size, points.ncol());
+  for (int k = 0; k < points.ncol(); ++k) function.evaluate(&points(0, k), &result(0, k), nullptr);
+  return result;
+}
+
 // [[Rcpp::export(rng = false)]]
 SEXP core_dynamics(const Rcpp::List& point, bool with_noise) {
   return epipal::from_point(point, [&](epipal::PointGraph& graph) {

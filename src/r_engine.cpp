@@ -79,9 +79,9 @@ Poll interrupt_poll() {
 }
 
 SEXP wrap_fault(const Fault& fault) {
-  static const std::vector<std::string> kQuantities{"flow",   "staying",    "initial",
-                                                    "report", "unreported", "background",
-                                                    "size",   "latent",     "log_likelihood"};
+  static const std::vector<std::string> kQuantities{
+      "flow",       "staying", "initial", "report", "unreported",
+      "background", "size",    "delay",   "latent", "log_likelihood"};
   const CheckSite site = fault.site;
   Rcpp::List result =
       Rcpp::List::create(Named("quantity") = kQuantities[static_cast<int>(site.quantity)],
@@ -160,7 +160,9 @@ Plan read_plan(const Rcpp::List& source) {
           indices(source["block_of"]),
           as<double>(source["most_operations"]),
           as<bool>(source["params_by_particle"]),
-          read_swarm(source["swarm"])};
+          read_swarm(source["swarm"]),
+          indices(source["recorded"]),
+          as<bool>(source["records_signals"])};
 }
 
 Rcpp::IntegerVector positions(Span span) {
@@ -209,7 +211,8 @@ Rcpp::List core_describe(SEXP handle) {
       Named("log_weights") = positions(layout.log_weights),
       Named("latents") = positions(layout.latents), Named("means") = positions(layout.means),
       Named("log_probabilities") = positions(layout.log_probabilities),
-      Named("draws") = positions(layout.draws));
+      Named("recorded_at") = positions(layout.recorded),
+      Named("signals") = positions(layout.signals), Named("draws") = positions(layout.draws));
 }
 
 // The whole of an ordinary call of an objective. It gives NULL for anything else, which R then

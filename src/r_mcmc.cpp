@@ -29,6 +29,10 @@ class HostLikelihood : public Likelihood {
   int params_;
 };
 
+JointPrior read_joint_prior(const Rcpp::List& source) {
+  return {read_model(source), indices(source["positions"])};
+}
+
 // From `mcmc_target()`, which must outlive the result.
 Target read_target(const Rcpp::List& source) {
   Target target;
@@ -38,6 +42,9 @@ Target read_target(const Rcpp::List& source) {
     target.priors.push_back({static_cast<int>(priors(i, 0)) - 1,
                              static_cast<Family>(static_cast<int>(priors(i, 1)) - 1), priors(i, 2),
                              priors(i, 3), priors(i, 4), priors(i, 5)});
+  }
+  if (SEXP hierarchy = source["hierarchy"]; hierarchy != R_NilValue) {
+    target.hierarchy = read_joint_prior(hierarchy);
   }
   if (const Engine* stochastic = engine_in(source["stochastic"])) {
     target.stochastic = &stochastic->compiled();
@@ -87,6 +94,22 @@ struct StandingPosterior {
 
 }  // namespace
 }  // namespace epipal
+
+// [[Rcpp::export(rng = false)]]
+SEXP core_prior_density(const Rcpp::List& prior) {
+  return Rcpp::XPtr<epipal::PriorDensity>(
+      new epipal::PriorDensity(epipal::read_joint_prior(prior)));
+}
+
+// The log density, and then its gradient.
+// [[Rcpp::export(rng = false)]]
+std::vector<double> core_log_prior(SEXP handle, const std::vector<double>& params) {
+  epipal::PriorDensity& density = *Rcpp::XPtr<epipal::PriorDensity>(handle);
+  if (epipal::count(params) != density.size()) throw std::invalid_argument("params do not fit");
+  std::vector<double> result{density.evaluate(params.data())};
+  for (int i = 0; i < density.size(); ++i) result.push_back(density.slope(i));
+  return result;
+}
 
 // [[Rcpp::export(rng = false)]]
 SEXP core_standing_posterior(const Rcpp::List& target) {

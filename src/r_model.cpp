@@ -1,5 +1,6 @@
 // Reads a model and a schedule from R, which has already validated them.
 #include <map>
+#include <numeric>
 #include <utility>
 
 #include "model/language.h"
@@ -105,19 +106,33 @@ std::vector<Flow> read_flows(const List& table) {
   std::vector<Flow> flows;
   flows.reserve(from.size());
   for (int i = 0; i < count(from); ++i) {
-    flows.push_back({from[i], to[i], kinds[i] == "rate", nodes[i], indices(targets[i])});
+    const auto kind = choice<Flow::Kind>(
+        kinds[i],
+        {{"rate", Flow::Kind::rate}, {"prob", Flow::Kind::prob}, {"count", Flow::Kind::count}});
+    flows.push_back({from[i], to[i], kind, nodes[i], indices(targets[i])});
   }
   return flows;
 }
 
-Stream read_stream(const List& stream) {
+// A field that only some models have.
+template <class T>
+T optional(const List& source, const char* name, T otherwise) {
+  return source.containsElementNamed(name) ? as<T>(source[name]) : otherwise;
+}
+
+Stream read_stream(const List& stream, int strata) {
+  std::vector<int> cell_of(strata, 0);
+  if (!as<bool>(stream["pool"])) std::iota(cell_of.begin(), cell_of.end(), 0);
   return {as<std::string>(stream["type"]) == "incidence",
-          as<bool>(stream["pool"]),
+          stream.containsElementNamed("groups") ? indices(stream["groups"]) : cell_of,
           &observation_named(as<std::string>(stream["dist"])),
           indices(stream["sources"]),
           indices(stream["reports"]),
           index(stream["background"]),
-          index(stream["size"])};
+          index(stream["size"]),
+          optional(stream, "expected", 0) - 1,
+          optional(stream, "delay", 0) - 1,
+          optional(stream, "lags", 0)};
 }
 
 Latent read_latent(const List& latent) {
@@ -132,7 +147,7 @@ Latent read_latent(const List& latent) {
           index(latent["upper"]),
           index(latent["start"]),
           as<bool>(latent["shared"]),
-          as<std::string>(latent["every"]) == "step",
+          as<std::string>(latent["every"]) == "step" ? optional(latent, "period", 1) : 0,
           as<bool>(latent["reporting"])};
 }
 
@@ -153,7 +168,8 @@ Model read_model(const List& source) {
   model.formulas = read_formulas(source["graph"]);
   model.initial = indices(source["initial"]);
   model.flows = read_flows(source["flows"]);
-  for (SEXP stream : as<List>(source["streams"])) model.streams.push_back(read_stream(stream));
+  for (SEXP stream : as<List>(source["streams"]))
+    model.streams.push_back(read_stream(stream, model.strata));
   for (SEXP latent : as<List>(source["latents"])) model.latents.push_back(read_latent(latent));
   const List callbacks = source["callbacks"];
   if (callbacks.size() > 0) model.host = std::make_shared<Callbacks>(callbacks);
@@ -174,6 +190,7 @@ Schedule read_schedule(const List& source) {
   schedule.steps = as<std::vector<int>>(source["steps"]);
   schedule.step_times = as<std::vector<double>>(source["step_times"]);
   schedule.counts = read_counts(source["counts"]);
+  if (source.containsElementNamed("trials")) schedule.trials = columns<double>(source["trials"]);
   schedule.opens = columns<int>(source["opens"]);
   for (std::vector<int>& opens : schedule.opens) {
     std::replace(opens.begin(), opens.end(), NA_INTEGER, kNone);

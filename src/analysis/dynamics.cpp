@@ -48,10 +48,10 @@ std::map<int, Event> events_of(PointGraph& point, std::ptrdiff_t& size) {
       const Expr report =
           context.check(scope(stream.reports[i / model.strata], s), {Quantity::report, k, s, 0});
       context.check(1 - report, {Quantity::unreported, k, s, 0});
-      const int tally = static_cast<int>(size) + (stream.pool ? 0 : s);
+      const int tally = static_cast<int>(size) + stream.cell_of[s];
       event->second.jumps.push_back({tally, report, true, stream.observation->thins()});
     }
-    size += stream.pool ? 1 : model.strata;
+    size += stream.cells();
   }
   return events;
 }

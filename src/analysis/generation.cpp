@@ -87,20 +87,35 @@ class Linearisation {
     std::vector<ScaledFlux> fluxes;
     for (const Flux& flux : fluxes_of(context_.model)) fluxes.push_back({flux, {}, {}});
     std::map<std::pair<int, bool>, Exprs> rivals;
+    Exprs uncounted(state.size(), context_.constant(1));  // The share that counts leave.
     for (ScaledFlux& flux : fluxes) {
-      flux.value = context_.check(scope(context_.model.flows[flux.flow].node, flux.stratum),
+      const Flow& flow = context_.model.flows[flux.flow];
+      const bool counts = flow.kind == Flow::Kind::count;
+      Scope& where = counts && index_of(flux.from) != kNone ? whole : scope;
+      flux.value = context_.check(where(flow.node, flux.stratum),
                                   {Quantity::flow, flux.flow, flux.stratum, 0});
-      rivals[{flux.from, flux.is_death()}].push_back(flux.value);
+      if (counts) {
+        const Expr share = ratio(flux.value * context_.model.dt, whole.state()[flux.from]);
+        uncounted[flux.from] -= flux.value = min(share, uncounted[flux.from]);
+        flux.scale = context_.constant(discrete_ ? 1 : 1 / context_.model.dt);
+      } else {
+        rivals[{flux.from, flux.is_death()}].push_back(flux.value);
+      }
     }
-    for (ScaledFlux& flux : fluxes)
+    for (ScaledFlux& flux : fluxes) {
+      if (flux.scale.id != kNone) continue;
       flux.scale = scale_of(flux, rivals[{flux.from, flux.is_death()}]);
+      if (discrete_ && flux.from != kNone && !flux.is_death())
+        flux.scale = flux.scale * uncounted[flux.from];
+    }
     return fluxes;
   }
 
   Expr scale_of(const ScaledFlux& flux, const Exprs& rivals) {
     const double dt = context_.model.dt;
     if (flux.from == kNone) return context_.constant(discrete_ ? dt : 1);
-    if (context_.model.flows[flux.flow].is_rate != discrete_) return context_.constant(1);
+    const bool is_rate = context_.model.flows[flux.flow].kind == Flow::Kind::rate;
+    if (is_rate != discrete_) return context_.constant(1);
     const Expr total = max(sum(point_.graph, rivals), kTiny);
     if (discrete_) return leave(dt * total) / total;
     context_.check((total < 1) - 1, {Quantity::staying, flux.flow, flux.stratum, 0});

@@ -147,6 +147,11 @@ std::vector<int> owning_blocks(PointGraph& point, const std::vector<int>& block_
   };
   for (int s = 0; s < model.strata; ++s) {
     for (const int node : nodes_of_stratum(model, s)) note(scope(node, s).id, block_of.at(s));
+    for (const Stream& stream : model.streams) {
+      for (int lag = 0; lag < stream.lags; ++lag) {
+        note(scope(stream.delay, lag + s * stream.lags).id, block_of.at(s));
+      }
+    }
   }
   for (int id = point.graph.size() - 1; id >= 0; --id) {
     point.graph.for_each_input(id, [&](int input) { note(input, readers[id]); });

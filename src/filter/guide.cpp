@@ -13,9 +13,8 @@ constexpr double kLeastFactor = 0.05;
 Exprs reporting_variances(const Tally& tally) {
   Exprs variances;
   for (const Reading& reading : tally.readings) {
-    const Observation& observation = *reading.observation;
-    variances.push_back(observation.thins() ? reading.background
-                                            : observation.variance(reading.mean(), reading.size));
+    variances.push_back(reading.observation->thins() ? reading.background
+                                                     : reading.variance_at(reading.mean()));
   }
   for (int i = 0; i < count(tally.lots); ++i) {
     for (const Lot& lot : tally.lots[i]) {
@@ -52,7 +51,7 @@ GuidedMover::GuidedMover(const ProjectingMover& projection, const Layout& layout
       levers_(projection.draws.size()),
       unexplained_(layout.cells.size()) {}
 
-void GuidedMover::aim_at(const Tally& tally, const ReportingLatents& latents) {
+void GuidedMover::aim_at(const Model& model, const Tally& tally, const ReportingLatents& latents) {
   Substitution at_mean = latents.typical(0);
   Substitution above = latents.typical(1);
   Substitution below = latents.typical(-1);
@@ -60,39 +59,41 @@ void GuidedMover::aim_at(const Tally& tally, const ReportingLatents& latents) {
   const Exprs variances = reporting_variances(expected);
   std::map<int, std::pair<std::vector<Reading>, Exprs>> streams;
   for (int r = 0; r < count(variances); ++r) {
-    const Expr mean = tally.readings[r].mean();
+    const Expr mean = tally.readings[r].expectation();
     const Expr from_latents =
         (mean.level() & kByPlaceholder) != 0 ? square(0.5 * (above(mean) - below(mean))) : 0 * mean;
     auto& stream = streams[layout_.cells[tally.readings[r].cell].stream];
     stream.first.push_back(expected.readings[r]);
     stream.second.push_back(variances[r] + from_latents);
   }
-  for (const auto& entry : streams) aim_at_stream(entry.second.first, entry.second.second);
+  for (const auto& entry : streams)
+    aim_at_stream(model.streams[entry.first], entry.second.first, entry.second.second);
 }
 
 // One sweep serves all of a stream's cells, and credits each draw to the cell of its own stratum.
-void GuidedMover::aim_at_stream(const std::vector<Reading>& cells, const Exprs& variances) {
+void GuidedMover::aim_at_stream(const Stream& stream, const std::vector<Reading>& cells,
+                                const Exprs& variances) {
   Exprs means;
   Exprs observed;
   for (const Reading& reading : cells) {
-    means.push_back(reading.mean());
+    means.push_back(reading.expectation());
     observed.push_back(reading.observed);
-    unexplained_[reading.cell] = reading.observed * (reading.count - reading.mean());
+    unexplained_[reading.cell] = reading.observed * (reading.count - means.back());
   }
   const Exprs effects = gradient(means, observed, projection_.draws);
   Exprs remaining = variances;
   for (int j = count(effects) - 1; j >= 0; --j) {
     if (effects[j].is(0) || projection_.variances[j].is(0)) continue;
-    const int own = projection_.strata[j] % count(cells);
+    const int own = stream.cell_of[projection_.strata[j]];
     remaining[own] += square(effects[j]) * projection_.variances[j];
     // An over-dispersed count of nearly nobody has a tiny variance, but that of one more person is
     // large. Allowing for it bounds the log weight that any one person can cost.
     const Reading& cell = cells[own];
     const Expr one_more = abs(effects[j]);
-    const Expr allowance = cell.observation->is_poisson()
-                               ? 0 * one_more
-                               : cell.observation->variance(cell.mean() + one_more, cell.size) -
-                                     cell.observation->variance(cell.mean(), cell.size);
+    const bool mixed = cell.observation->is_mixed_poisson() && !cell.observation->is_poisson();
+    const Expr allowance =
+        mixed ? cell.variance_at(cell.mean() + one_more) - cell.variance_at(cell.mean())
+              : 0 * one_more;
     levers_[j].push_back({cell.cell, effects[j], remaining[own] + allowance});
   }
 }

@@ -28,7 +28,7 @@ class GuidedMover : public RandomMover {
   GuidedMover(const ProjectingMover& projection, const Layout& layout, LogWeights& weights);
 
   // Steers towards the counts of a projected tally.
-  void aim_at(const Tally& tally, const ReportingLatents& latents);
+  void aim_at(const Model& model, const Tally& tally, const ReportingLatents& latents);
 
   Expr thin(Expr members, Expr chance, int stratum) override;
   Expr arrivals(Expr mean, int stratum) override;
@@ -41,7 +41,8 @@ class GuidedMover : public RandomMover {
     Expr variance;  // Of the count, from this draw onward.
   };
 
-  void aim_at_stream(const std::vector<Reading>& cells, const Exprs& variances);
+  void aim_at_stream(const Stream& stream, const std::vector<Reading>& cells,
+                     const Exprs& variances);
   // How far to shift the next draw's mean, in units of its variance.
   Expr pull() const;
   void account_for(Expr surprise);

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "filter/delays.h"
 #include "filter/guide.h"
 #include "filter/update.h"
 #include "graph/expr.h"
@@ -24,6 +25,8 @@ void put(Exprs& variables, int first, const Exprs& values) {
 struct Passage {
   Tally incidence;
   Moves last;
+  Delays delays;
+  Exprs earlier_flows;  // The sums over all the steps but the last.
 };
 
 class IntervalTracer {
@@ -47,10 +50,12 @@ class IntervalTracer {
     const Exprs prior_log_weights = weights_.by_block();
     observe(passage.incidence, passage.last.flows);
     Exprs state = state_after(passage.last);
-    const Tally prevalence = tally_prevalence(passage.last.scope, state);
+    const Tally prevalence = tally_prevalence(passage, state);
     observe(prevalence, state);
 
     put(variables_, 0, state);
+    put(variables_, layout_.waiting.first, passage.delays.waiting());
+    record_nodes(at_end(passage, state));
     keep_latents(passage.last.scope);
     put(variables_, layout_.log_weights.first, weights_.by_block());
     if (plan_.detail == Detail::predictions) {
@@ -67,6 +72,8 @@ class IntervalTracer {
     for (int s = 0; s < model_.size_of(latent); ++s) {
       const LatentValue value{distribution_of(j, s, scope), s, latent.shared};
       values.push_back(latent.reporting ? reporting_.defer(value) : uninformed_value(value, plan_));
+      if (latent.period > 1)
+        values[s] = select(is_due(latent, scope), values[s], scope.previous[j][s]);
     }
     scope.latents[j] = values;
   }
@@ -77,7 +84,7 @@ class IntervalTracer {
     const int fresh = graph.next_draw();
     graph.set_next_draw(first_latent_draw_.try_emplace(scope.step(), fresh).first->second);
     for (int j = 0; j < count(model_.latents); ++j) {
-      if (!model_.latents[j].every_step) continue;
+      if (model_.latents[j].period == 0) continue;
       scope.previous[j] = scope.latents[j];
       draw_latent(j, scope);
     }
@@ -94,19 +101,46 @@ class IntervalTracer {
 
   Passage take_steps(Mover& mover) {
     const Exprs no_flows(model_.at(count(model_.flows), 0), context_.constant(0));
-    Passage passage{Tally(layout_, true), {no_flows, first_.state(), first_.at(first_.state(), 0)}};
+    Passage passage{Tally(layout_, true),
+                    {no_flows, first_.state(), first_.at(first_.state(), 0)},
+                    Delays(layout_, inputs(context_.graph, layout_.waiting)),
+                    no_flows};
     for (int step = 0; step < steps_; ++step) {
       Scope scope = passage.last.scope.at(state_after(passage.last), step);
       if (step > 0) draw_step_latents(scope);
+      passage.earlier_flows = flows_of(passage);
       passage.last = take_step(scope, mover);
-      passage.incidence.add(passage.last.scope, passage.last.flows);
+      passage.delays.enter(passage.last);
+      passage.incidence.add(passage.last.scope, passage.delays.deliver(passage.last, mover));
     }
     passage.incidence.close(passage.last.scope);
     return passage;
   }
 
-  Tally tally_prevalence(Scope& last, const Exprs& state) {
-    Scope scope = last.at(state, steps_);
+  // None if no formula reads them, as they would double a small model's graph.
+  Exprs flows_of(const Passage& passage) const {
+    if (!sums_flows_) return {};
+    Exprs flows = passage.earlier_flows;
+    for (int i = 0; i < count(flows); ++i) flows[i] += passage.last.flows[i];
+    return flows;
+  }
+
+  Scope at_end(Passage& passage, const Exprs& state) const {
+    Scope scope = passage.last.scope.at(state, steps_);
+    scope.flows = flows_of(passage);
+    return scope;
+  }
+
+  void record_nodes(Scope scope) {
+    for (int k = 0; k < count(plan_.recorded); ++k) {
+      for (int s = 0; s < model_.strata; ++s) {
+        record(layout_.recorded, model_.at(k, s), scope(plan_.recorded[k], s));
+      }
+    }
+  }
+
+  Tally tally_prevalence(Passage& passage, const Exprs& state) {
+    Scope scope = at_end(passage, state);
     Tally tally(layout_, false);
     tally.add(scope, state);
     tally.close(scope);
@@ -136,8 +170,8 @@ class IntervalTracer {
     const bool checking = std::exchange(context_.checking, false);
     Passage projected = take_steps(projection);
     GuidedMover mover(projection, layout_, weights_);
-    mover.aim_at(projected.incidence, reporting_);
-    mover.aim_at(tally_prevalence(projected.last.scope, state_after(projected.last)), reporting_);
+    mover.aim_at(model_, projected.incidence, reporting_);
+    mover.aim_at(model_, tally_prevalence(projected, state_after(projected.last)), reporting_);
     context_.checking = checking;
     return take_steps(mover);
   }
@@ -151,8 +185,9 @@ class IntervalTracer {
       const Reading& reading = tally.readings[r];
       weights_.add(reading.stratum, reported.log_probabilities[r]);
       record(layout_.log_probabilities, reading.cell, reported.log_probabilities[r]);
+      record(layout_.signals, reading.cell, reading.mean());
       if (plan_.method == Method::simulation) {
-        record(layout_.means, reading.cell, reading.mean());
+        record(layout_.means, reading.cell, reading.expectation());
         record(layout_.draws, reading.cell, reported.counts[r]);
       }
       const int carry = layout_.cells[reading.cell].carry;
@@ -195,7 +230,7 @@ class IntervalTracer {
       const Exprs people = plan_.moves_people() ? report_people(tally).counts : Exprs{};
       for (int r = 0; r < count(tally.readings); ++r) {
         const Reading& reading = tally.readings[r];
-        record(layout_.means, reading.cell, reading.mean());
+        record(layout_.means, reading.cell, reading.expectation());
         record(layout_.draws, reading.cell, plan_.moves_people() ? people[r] : reading.draw());
       }
     }
@@ -210,6 +245,9 @@ class IntervalTracer {
   const Layout& layout_;
   const Plan& plan_;
   int steps_;
+  bool sums_flows_ =
+      std::any_of(model_.formulas.begin(), model_.formulas.end(),
+                  [](const Formula& formula) { return formula.kind == Formula::Kind::flow; });
   Scope first_;
   LogWeights weights_;
   ReportingLatents reporting_;

@@ -4,6 +4,8 @@
 #include <map>
 #include <numeric>
 
+#include "model/observation.h"
+
 namespace epipal {
 
 namespace {
@@ -16,18 +18,41 @@ bool spans_rows(const Schedule& schedule, int cell) {
   return false;
 }
 
-std::vector<Source> sources_of(const Model& model, bool incidence) {
+// A stream has an outlet for each set of its flows that have the same reporting probability.
+void add_outlets(const Model& model, int k, Layout& layout) {
+  const Stream& stream = model.streams[k];
+  std::map<int, std::vector<int>> flows_by_report;
+  for (int i = 0; i < count(stream.sources); ++i) {
+    flows_by_report[stream.reports[i]].push_back(stream.sources[i]);
+  }
+  const bool drains = stream.observation->thins();
+  std::vector<DelayLine>& lines = layout.lines;
+  for (const auto& entry : flows_by_report) {
+    auto line = std::find_if(lines.begin(), lines.end(), [&](const DelayLine& other) {
+      return !drains && !other.drains && other.flows == entry.second;
+    });
+    if (line == lines.end()) line = lines.insert(line, {entry.second, drains, 0});
+    line->lags = std::max(line->lags, stream.lags);
+    layout.outlets.push_back({static_cast<int>(line - lines.begin()), k, entry.first});
+  }
+}
+
+std::vector<Source> sources_of(const Model& model, const Layout& layout, bool incidence) {
   std::map<int, Source> found;
-  int first_cell = 0;
-  for (const Stream& stream : model.streams) {
-    for (int i = 0; i < count(stream.sources) && stream.incidence == incidence; ++i) {
-      for (int s = 0; s < model.strata; ++s) {
-        const int index = model.at(stream.sources[i], s);
-        Source& source = found.try_emplace(index, Source{index, s, {}}).first->second;
-        source.terms.push_back({first_cell + (stream.pool ? 0 : s), stream.reports[i]});
-      }
+  const auto add = [&](int item, int stream, int report) {
+    for (int s = 0; s < model.strata; ++s) {
+      const int index = model.at(item, s);
+      Source& source = found.try_emplace(index, Source{index, s, {}}).first->second;
+      source.terms.push_back({layout.cell_of(model, stream, s), report});
     }
-    first_cell += stream.pool ? 1 : model.strata;
+  };
+  for (int k = 0; k < count(model.streams); ++k) {
+    const Stream& stream = model.streams[k];
+    if (stream.incidence != incidence || stream.delay != kNone) continue;
+    for (int i = 0; i < count(stream.sources); ++i) add(stream.sources[i], k, stream.reports[i]);
+  }
+  for (int k = 0; k < count(layout.outlets) && incidence; ++k) {
+    add(count(model.flows) + k, layout.outlets[k].stream, layout.outlets[k].report);
   }
   std::vector<Source> sources;
   sources.reserve(found.size());
@@ -44,10 +69,7 @@ std::vector<int> first_strata(int n) {
 }  // namespace
 
 Layout::Layout(const Model& model, const Schedule& schedule, const Plan& plan)
-    : incidence_sources(sources_of(model, true)),
-      prevalence_sources(sources_of(model, false)),
-      block_of(plan.block_of),
-      blocks(*std::max_element(block_of.begin(), block_of.end()) + 1) {
+    : block_of(plan.block_of), blocks(*std::max_element(block_of.begin(), block_of.end()) + 1) {
   const auto add = [&](const std::vector<int>& strata, bool wanted = true) {
     const Span span{count(stratum_of), wanted ? count(strata) : 0};
     stratum_of.insert(stratum_of.end(), strata.begin(), strata.begin() + span.size);
@@ -58,18 +80,33 @@ Layout::Layout(const Model& model, const Schedule& schedule, const Plan& plan)
   std::vector<int> latent_strata;
   for (const Latent& latent : model.latents) {
     const std::vector<int> strata = first_strata(model.size_of(latent));
-    previous_of.push_back(latent.start == kNone ? kNone : add(strata).first);
+    previous_of.push_back(latent.is_carried() ? add(strata).first : kNone);
     latent_strata.insert(latent_strata.end(), strata.begin(), strata.end());
   }
 
   std::vector<int> cell_strata;
   for (int stream = 0; stream < count(model.streams); ++stream) {
-    for (const int s : first_strata(model.streams[stream].pool ? 1 : model.strata)) {
+    first_cells.push_back(count(cells));
+    if (model.streams[stream].delay != kNone) add_outlets(model, stream, *this);
+    for (int s = 0; s < model.strata; ++s) {
+      if (cell_of(model, stream, s) < count(cells)) continue;
       const bool carries = model.streams[stream].incidence && spans_rows(schedule, count(cells));
       cells.push_back({stream, s, carries ? add({s}).first : kNone});
       cell_strata.push_back(s);
     }
   }
+  incidence_sources = sources_of(model, *this, true);
+  prevalence_sources = sources_of(model, *this, false);
+
+  const auto add_each = [&](int items) {
+    const Span span{count(stratum_of), model.at(items, 0)};
+    for (int i = 0; i < items; ++i) add(first_strata(model.strata));
+    return span;
+  };
+  waiting.first = count(stratum_of);
+  for (DelayLine& line : lines) line.first = add_each(line.lags).first;
+  waiting.size = count(stratum_of) - waiting.first;
+
   std::vector<int> owners;
   for (const Wanderer& wanderer : plan.swarm) owners.push_back(wanderer.stratum);
   swarm = add(owners);
@@ -80,6 +117,8 @@ Layout::Layout(const Model& model, const Schedule& schedule, const Plan& plan)
   const bool predictions = plan.detail == Detail::predictions;
   log_weights = add(block_strata);
   latents = add(latent_strata, plan.detail != Detail::none);
+  recorded = add_each(count(plan.recorded));
+  signals = add(cell_strata, plan.records_signals);
   prior_log_weights = add(block_strata, predictions);
   means = add(cell_strata, predictions);
   log_probabilities = add(cell_strata, predictions);

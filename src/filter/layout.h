@@ -6,7 +6,7 @@
 
 namespace epipal {
 
-// A stream in one stratum, or a pooled stream (stratum 0).
+// A stream in one stratum, or in a group of strata, whose first stands for it.
 struct Cell {
   int stream;
   int stratum;
@@ -19,7 +19,7 @@ struct Source {
     int cell;
     int report;
   };
-  int index;  // Into the state or the flows.
+  int index;  // Into the state, or into the flows and then the outlets.
   int stratum;
   std::vector<Term> terms;
 };
@@ -31,10 +31,34 @@ struct Span {
   int end() const { return first + size; }
 };
 
+// Those who took some flows in each of the last steps, for the streams that count them later.
+struct DelayLine {
+  std::vector<int> flows;
+  // Whether people leave it when their delays end, as they must if they are counted one by one. If
+  // not, it is the flows' history, which any number of streams can share.
+  bool drains;
+  int lags;
+  int first = kNone;  // Its variables, by lag and stratum.
+};
+
+// Where a stream takes people from a line.
+struct Outlet {
+  int line;
+  int stream;
+  int report;
+};
+
 struct Layout {
   Layout(const Model& model, const Schedule& schedule, const Plan& plan);
 
+  int cell_of(const Model& model, int stream, int stratum) const {
+    return first_cells[stream] + model.streams[stream].cell_of[stratum];
+  }
+
   std::vector<Cell> cells;
+  std::vector<int> first_cells;  // By stream.
+  std::vector<DelayLine> lines;
+  std::vector<Outlet> outlets;
   std::vector<Source> incidence_sources;
   std::vector<Source> prevalence_sources;
   std::vector<int> previous_of;  // By latent: the first variable of its last value, or kNone.
@@ -42,10 +66,13 @@ struct Layout {
   int blocks = 1;
 
   // A particle's variables, in order. The rest are results, which the next interval never reads.
-  Span carried;      // The compartments, Markov latents, open windows, and last the swarm.
+  Span carried;      // The compartments, lasting latents, open windows, lines, and last the swarm.
+  Span waiting;      // The lines.
   Span swarm;        // The wandering parameters of iterated filtering.
   Span log_weights;  // By block.
   Span latents;
+  Span recorded;           // By the plan's node and stratum.
+  Span signals;            // By cell.
   Span prior_log_weights;  // By block: what the log weight was before the row's counts.
   Span means;              // By cell: the expected count, given earlier rows.
   Span log_probabilities;  // By cell.

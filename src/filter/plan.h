@@ -58,6 +58,10 @@ struct Plan {
   // shared.
   bool params_by_particle = false;
   std::vector<Wanderer> swarm;
+  // With detail: nodes whose value in each stratum is recorded at each row, and whether each cell's
+  // signal is too.
+  std::vector<int> recorded;
+  bool records_signals = false;
 
   bool has_particles() const { return traits_of(method).has_particles; }
   bool moves_people() const { return traits_of(method).moves_people; }

@@ -93,7 +93,7 @@ Peak peak_by_scoring(const Posterior& posterior, Expr low, Expr high) {
   Expr counted = graph.constant(0);
   for (const Reading& reading : posterior.evidence) {
     const Expr mean = on_scale(reading.mean());
-    const Expr variance = reading.observation->variance(mean, on_scale(reading.size));
+    const Expr variance = reading.observation->variance(mean, {on_scale(reading.size), {}, {}});
     const Expr weight = variance.same_as(mean) ? graph.constant(1) : ratio(mean, variance);
     information += reading.observed * 0.5 * (reading.count + mean) * weight *
                    square(ratio(derivative(mean, x), mean));

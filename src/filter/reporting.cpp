@@ -49,7 +49,8 @@ std::map<int, std::vector<Reading>> ReportingLatents::claim_cells(const Tally& t
     fell_back_ = fell_back_ || latents > std::min(count(unbound), 1);
     for (const Expr placeholder : unbound) {
       const bool across_blocks = pending_.at(placeholder.id).latent.shared && layout_.blocks > 1;
-      if (across_blocks || !placeholder.same_as(unbound.back())) value_of(placeholder);
+      const bool unaided = across_blocks || !reading.observation->is_mixed_poisson();
+      if (unaided || !placeholder.same_as(unbound.back())) value_of(placeholder);
     }
   }
   std::map<int, std::vector<Reading>> claimed;

@@ -31,12 +31,25 @@ bool same_chances(const Lot& x, const Lot& y) {
 Expr Reading::mean() const { return signal + background; }
 
 Expr Reading::log_probability() const {
-  const Expr expected = observed * mean();
   if (observed.is(0)) return observed;
-  return observation->log_density(count, expected, size);
+  // A count of zero is then sure, which is cheaper than a choice.
+  if (observation->is_mixed_poisson()) {
+    return observation->log_density(count, observed * mean(), shape());
+  }
+  return select(observed, observation->log_density(count, mean(), shape()), 0);
 }
 
-Expr Reading::draw() const { return observation->draw(mean(), size); }
+Expr Reading::draw() const { return observation->draw(mean(), shape()); }
+
+Expr trials_of(const Context& context, int cell) {
+  const Counts& trials = context.schedule.trials;
+  return context.column([&](int row) { return trials.empty() ? 0 : trials[cell][row]; });
+}
+
+Shape shape_of(const Stream& stream, int stratum, Scope& scope, Expr trials) {
+  return {stream.size == kNone ? scope.context().constant(1) : scope(stream.size, stratum), trials,
+          stream.expected == kNone ? Expr{} : scope(stream.expected, 0)};
+}
 
 Tally::Tally(const Layout& layout, bool incidence)
     : layout_(&layout),
@@ -76,26 +89,44 @@ void Tally::add(Scope& scope, const Exprs& amounts) {
   }
 }
 
+Expr Tally::background_of(int cell, Scope& scope) {
+  Context& context = scope.context();
+  const Cell& place = layout_->cells[cell];
+  const Stream& stream = context.model.streams[place.stream];
+  CheckSite site{Quantity::background, place.stream, place.stratum, scope.step()};
+  Expr value = scope(stream.background, place.stratum);
+  if (stream.observation->least_signal() == 0) value = checked(context, value, site);
+  if (stream.observation->greatest_signal() > 1) return value;
+  site.quantity = Quantity::unreported;
+  checked(context, 1 - value, site);
+  return min(value, 1);
+}
+
+Reading Tally::open_reading(int cell, Scope& scope) {
+  Context& context = scope.context();
+  const Cell& place = layout_->cells[cell];
+  const std::vector<double>& counts = context.schedule.counts[cell];
+  const Expr carried =
+      place.carry == kNone ? context.constant(0) : context.graph.input(place.carry);
+  const Expr observed = context.column([&](int row) { return std::isnan(counts[row]) ? 0 : 1; });
+  return {cell,
+          place.stratum,
+          context.model.streams[place.stream].observation,
+          observed,
+          observed.is(0) ? observed : context.graph.datum(cell),
+          carried,
+          carried,
+          background_of(cell, scope),
+          context.constant(1),
+          trials_of(context, cell)};
+}
+
 void Tally::close(Scope& scope) {
   Context& context = scope.context();
   for (int c = 0; c < count(layout_->cells); ++c) {
-    const Cell& cell = layout_->cells[c];
-    const Stream& stream = context.model.streams[cell.stream];
-    if (stream.incidence != incidence_) continue;
-    const std::vector<double>& counts = context.schedule.counts[c];
-    const auto quantity = [&](Quantity which, int node) {
-      const CheckSite site{which, cell.stream, cell.stratum, scope.step()};
-      return node == kNone ? context.constant(1)
-                           : checked(context, scope(node, cell.stratum), site);
-    };
-    const Expr carried =
-        cell.carry == kNone ? context.constant(0) : context.graph.input(cell.carry);
+    if (context.model.streams[layout_->cells[c].stream].incidence != incidence_) continue;
     index_[c] = count(readings);
-    const Expr observed = context.column([&](int row) { return std::isnan(counts[row]) ? 0 : 1; });
-    const Expr y = observed.is(0) ? observed : context.graph.datum(c);
-    readings.push_back({c, cell.stratum, stream.observation, observed, y, carried, carried,
-                        quantity(Quantity::background, stream.background),
-                        quantity(Quantity::size, stream.size)});
+    readings.push_back(open_reading(c, scope));
   }
   for (int i = 0; i < count(lots); ++i) {
     for (const Lot& lot : lots[i]) {
@@ -103,6 +134,14 @@ void Tally::close(Scope& scope) {
         readings[index_of(sources()[i].terms[k])].signal += lot.members * lot.chances[k];
       }
     }
+  }
+  for (Reading& reading : readings) {
+    const int k = layout_->cells[reading.cell].stream;
+    const Stream& stream = context.model.streams[k];
+    if (stream.size == kNone) continue;
+    const Shape shape = shape_of(stream, reading.stratum, scope, reading.trials);
+    reading.size = checked(context, shape.size_at(reading.mean()),
+                           {Quantity::size, k, reading.stratum, scope.step()});
   }
 }
 

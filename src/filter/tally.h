@@ -25,12 +25,21 @@ struct Reading {
   Expr signal;    // That, plus what this interval is expected to add.
   Expr background;
   Expr size;
+  Expr trials;
 
+  // Of the count, unless it is a proportion or a measurement: see Observation.
   Expr mean() const;
+  Shape shape() const { return {size, trials, {}}; }
+  Expr expectation() const { return observation->expectation(mean(), shape()); }
+  Expr variance_at(Expr other_mean) const { return observation->variance(other_mean, shape()); }
   // Given that mean; 0 if not observed.
   Expr log_probability() const;
   Expr draw() const;
 };
+
+// A cell's number of trials in each of the context's rows.
+Expr trials_of(const Context& context, int cell);
+Shape shape_of(const Stream& stream, int stratum, Scope& scope, Expr trials);
 
 // A reporting probability, or what a source's leave of 1, whose check must wait for a latent.
 struct Margin {
@@ -44,6 +53,8 @@ class Tally {
 
   // Takes in a step's flows, or the state at the interval's end.
   void add(Scope& scope, const Exprs& amounts);
+  // A cell's background, checked.
+  Expr background_of(int cell, Scope& scope);
   // Fills `readings`. `scope` is the last that was added.
   void close(Scope& scope);
   // The same tally with values for the reporting latents.
@@ -59,6 +70,7 @@ class Tally {
 
  private:
   Expr checked(Context& context, Expr value, CheckSite site);
+  Reading open_reading(int cell, Scope& scope);
 
   const Layout* layout_;
   const std::vector<Source>* sources_;

@@ -5,8 +5,9 @@ namespace epipal {
 
 void correct_intensities(const Tally& tally, Exprs& amounts) {
   for (int i = 0; i < count(tally.lots); ++i) {
-    if (tally.lots[i].empty()) continue;
     const Source& source = tally.sources()[i];
+    // A delay's outlet is only ever predicted: the PAL takes no delayed count.
+    if (tally.lots[i].empty() || source.index >= count(amounts)) continue;
     Expr& amount = amounts[source.index];
     Expr unseen = constant_like(amount, 1);
     Expr seen = constant_like(amount, 0);
@@ -19,7 +20,7 @@ void correct_intensities(const Tally& tally, Exprs& amounts) {
       seen += expected.same_as(mean) ? reading.count : reading.count * ratio(expected, mean);
       const Observation& observation = *reading.observation;
       unseen -= reading.observed * chance *
-                observation.reporting_factor(reading.count, mean, reading.size);
+                observation.reporting_factor(reading.count, mean, reading.shape());
       mixed = mixed || !observation.is_poisson();
     }
     // Only rounding can make either of these negative.

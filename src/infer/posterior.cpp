@@ -11,7 +11,10 @@ Posterior::Posterior(const Target& target, int filter_threads, Poll poll)
       deterministic_(target.deterministic(poll_)),
       params_(target.params),
       by_param_(params_.size()),
-      values_(target.size()) {}
+      values_(target.size()) {
+  if (!target.hierarchy.params.empty())
+    hierarchy_ = std::make_unique<PriorDensity>(target.hierarchy);
+}
 
 double Posterior::move_to(const Vector& position) {
   double log_prior = 0;
@@ -22,6 +25,13 @@ double Posterior::move_to(const Vector& position) {
     params_[prior.param] = values_[i].natural;
     log_prior += values_[i].log_density;
     supported_ = supported_ && std::isfinite(values_[i].natural) && std::isfinite(log_prior);
+  }
+  if (supported_ && hierarchy_) {
+    log_prior += hierarchy_->evaluate(params_.data());
+    supported_ = std::isfinite(log_prior);
+    for (int i = 0; i < target_.size(); ++i) {
+      values_[i].slope += hierarchy_->slope(target_.priors[i].param) * values_[i].stretch;
+    }
   }
   return supported_ ? log_prior : -kInfinity;
 }

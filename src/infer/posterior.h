@@ -3,6 +3,7 @@
 
 #include <utility>
 
+#include "analysis/prior_density.h"
 #include "filter/deterministic.h"
 #include "filter/particles.h"
 #include "infer/algebra.h"
@@ -14,6 +15,8 @@ namespace epipal {
 struct Target {
   std::vector<Prior> priors;  // One for each free parameter.
   Vector params;              // For the fixed ones.
+  // The priors that depend on other parameters. Theirs above are flat.
+  JointPrior hierarchy;
   // Makes a thread's workspace. It may also give NaN for a point that it rejects as faulty.
   std::function<std::unique_ptr<Likelihood>(Poll)> deterministic;
   const Compiled* stochastic = nullptr;
@@ -56,6 +59,7 @@ class Posterior {
   Poll poll_;
   std::unique_ptr<Likelihood> deterministic_;
   std::unique_ptr<ParticleFilter> stochastic_;
+  std::unique_ptr<PriorDensity> hierarchy_;
   Vector params_;
   Vector by_param_;
   std::vector<Prior::Value> values_;

@@ -34,8 +34,9 @@ struct NormalBounds {
 };
 
 Expr gamma_mass(const Distribution& d, Expr shape) {
-  if (is_infinite(d.upper)) return constant_like(shape, 1);
-  return shape.graph->apply(Op::gamma_cdf, d.upper * d.b, shape);
+  const auto below = [&](Expr x) { return shape.graph->apply(Op::gamma_cdf, x * d.b, shape); };
+  const Expr mass = is_infinite(d.upper) ? constant_like(shape, 1) : below(d.upper);
+  return d.lower.is(0) ? mass : mass - below(d.lower);
 }
 
 Expr draw_normal(const Distribution& d) {
@@ -170,6 +171,13 @@ Distribution distribution_of(int latent, int stratum, Scope& scope) {
   if (d.family == Family::beta) d.upper = min(d.upper, 1);
   if (!is_infinite(d.lower) && !is_infinite(d.upper)) context.check(d.upper - d.lower, site);
   return d;
+}
+
+Expr is_due(const Latent& latent, const Scope& scope) {
+  const Context& context = scope.context();
+  return context.column([&](int row) {
+    return (context.schedule.first_step(row) + scope.step()) % latent.period == 0 ? 1 : 0;
+  });
 }
 
 }  // namespace epipal

@@ -35,4 +35,7 @@ struct Distribution {
 
 Distribution distribution_of(int latent, int stratum, Scope& scope);
 
+// Whether a latent with a period is drawn afresh in the scope's step.
+Expr is_due(const Latent& latent, const Scope& scope);
+
 }  // namespace epipal

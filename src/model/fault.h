@@ -13,6 +13,7 @@ enum class Quantity {
   unreported,  // One less the reporting probabilities of a source.
   background,
   size,
+  delay,          // The chance of a delay.
   latent,         // An argument of a latent's distribution.
   log_likelihood  // It was not a number.
 };

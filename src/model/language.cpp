@@ -49,6 +49,8 @@ const std::map<std::string, Formula::Function>& elementwise_functions() {
       {"log1p", primitive<Op::log1p>},
       {"sin", primitive<Op::sin>},
       {"cos", primitive<Op::cos>},
+      {"pnorm", primitive<Op::normal_cdf>},
+      {"pgamma", primitive<Op::gamma_cdf>},
       {"expm1", [](const Exprs& x) { return -leave(-x[0]); }},
       {"plogis", [](const Exprs& x) { return logistic(max(x[0], -700)); }},
       {"not", [](const Exprs& x) { return equal(x[0], 0); }},
@@ -83,7 +85,8 @@ Formula formula_named(const std::string& op) {
       {"constant", Kind::constant}, {"param", Kind::param},       {"state", Kind::state},
       {"latent", Kind::latent},     {"previous", Kind::previous}, {"covariate", Kind::covariate},
       {"time", Kind::time},         {"index", Kind::index},       {"concat", Kind::concat},
-      {"matmul", Kind::matmul},     {"hold", Kind::hold},         {"call", Kind::call}};
+      {"matmul", Kind::matmul},     {"hold", Kind::hold},         {"call", Kind::call},
+      {"flow", Kind::flow},         {"expected", Kind::expected}};
   Formula formula;
   if (elementwise_functions().count(op) > 0) {
     formula.kind = Kind::elementwise;

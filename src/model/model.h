@@ -1,6 +1,7 @@
 // A model and a schedule, as docs/formats.md describes them but with indices from 0.
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -18,6 +19,8 @@ struct Formula {
     previous,
     covariate,
     time,
+    flow,      // Those who have taken some flows since the previous row.
+    expected,  // The mean of a stream's count, in that stream's `size`.
     elementwise,
     reduction,
     index,
@@ -37,23 +40,31 @@ struct Formula {
 };
 
 struct Flow {
+  enum class Kind { rate, prob, count };
+
   int from;  // kNone for births.
   int to;    // kNone for deaths.
-  bool is_rate;
+  Kind kind;
   int node;
   std::vector<int> target;
 };
 
 class Observation;
 
+// A proportion or a measurement has no sources. Its formula is its `background`.
 struct Stream {
   bool incidence;
-  bool pool;
+  std::vector<int> cell_of;  // By stratum: the cell that counts it, numbered as they first appear.
   const Observation* observation;
   std::vector<int> sources;
   std::vector<int> reports;
   int background;
   int size;
+  int expected;  // The node of that kind which `size` uses, or kNone.
+  int delay;     // The chances of a delay of 0, 1, ... steps, for all strata or for each; or kNone.
+  int lags;      // How many those are.
+
+  int cells() const { return *std::max_element(cell_of.begin(), cell_of.end()) + 1; }
 };
 
 enum class Family { normal, gamma, beta, lognormal, uniform, exponential };
@@ -65,8 +76,11 @@ struct Latent {
   int upper;
   int start;
   bool shared;
-  bool every_step;
+  int period;  // The steps from one draw to the next, or 0 for a draw in each interval.
   bool reporting;
+
+  // Whether an interval needs the value that the one before it ended with.
+  bool is_carried() const { return start != kNone || period > 1; }
 };
 
 // `rounded` goes up or down at random, which keeps the mean of a fraction of a person.
@@ -97,6 +111,7 @@ struct Schedule {
   std::vector<int> steps;
   std::vector<double> step_times;
   Counts counts;
+  Counts trials;                                             // Empty if no stream is a proportion.
   std::vector<std::vector<int>> opens;                       // By cell and row, or kNone.
   std::vector<std::vector<std::vector<double>>> covariates;  // By covariate, stratum and step.
 

@@ -1,5 +1,6 @@
 #include "model/observation.h"
 
+#include "graph/derive.h"
 #include "model/counts.h"
 
 namespace epipal {
@@ -8,18 +9,17 @@ namespace {
 
 class Poisson : public Observation {
  public:
-  bool thins() const override { return false; }
+  bool is_mixed_poisson() const override { return true; }
   bool is_poisson() const override { return true; }
-  Expr log_density(Expr count, Expr mean, Expr /*size*/) const override {
+  Expr log_density(Expr count, Expr mean, const Shape& /*shape*/) const override {
     return log_poisson(count, mean);
   }
-  Expr draw(Expr mean, Expr /*size*/) const override { return mean.graph->draw(Op::poisson, mean); }
-  Expr variance(Expr mean, Expr /*size*/) const override { return mean; }
-  Expr reporting_factor(Expr count, Expr /*mean*/, Expr /*size*/) const override {
-    return constant_like(count, 1);
+  Expr draw(Expr mean, const Shape& /*shape*/) const override {
+    return mean.graph->draw(Op::poisson, mean);
   }
+  Expr variance(Expr mean, const Shape& /*shape*/) const override { return mean; }
   // The people are given the count distribution of their mean and variance, which thinning keeps.
-  Evidence evidence(Expr count, const Signal& signal, Expr /*size*/) const override {
+  Evidence evidence(Expr count, const Signal& signal, const Shape& /*shape*/) const override {
     const Expr mean = signal.mean;
     const Expr dispersion = allowing(count, signal);
     const Expr at_count = 1 + dispersion * count;
@@ -53,28 +53,29 @@ class Binomial : public Poisson {
 // Poisson, with the mean scaled by a gamma factor of shape and rate `size`.
 class NegativeBinomial : public Observation {
  public:
-  bool thins() const override { return false; }
-  bool is_poisson() const override { return false; }
-  Expr log_density(Expr count, Expr mean, Expr size) const override {
-    return log_negbin(count, mean, size);
+  bool is_mixed_poisson() const override { return true; }
+  Expr log_density(Expr count, Expr mean, const Shape& shape) const override {
+    return log_negbin(count, mean, shape.size);
   }
-  Expr draw(Expr mean, Expr size) const override {
+  Expr draw(Expr mean, const Shape& shape) const override {
     Graph& graph = *mean.graph;
-    const Expr factor = graph.draw(Op::gamma, size, graph.constant(kInfinity)) / size;
+    const Expr factor = graph.draw(Op::gamma, shape.size, graph.constant(kInfinity)) / shape.size;
     return graph.draw(Op::poisson, mean * factor);
   }
-  Expr variance(Expr mean, Expr size) const override { return mean + square(mean) / size; }
+  Expr variance(Expr mean, const Shape& shape) const override {
+    return mean + square(mean) / shape.size;
+  }
   // The gamma factor's posterior mean.
-  Expr reporting_factor(Expr count, Expr mean, Expr size) const override {
-    return (size + count) / (size + mean);
+  Expr reporting_factor(Expr count, Expr mean, const Shape& shape) const override {
+    return (shape.size + count) / (shape.size + mean);
   }
   // The signal is given a gamma distribution, so the Poisson mean is a product of two gamma
   // factors. This is their mean-field posterior, with the linear-response correction for their
   // correlation. It is exact when either factor is certain.
-  Evidence evidence(Expr count, const Signal& signal, Expr size) const override {
+  Evidence evidence(Expr count, const Signal& signal, const Shape& shape) const override {
     const Expr mean = signal.mean;
     const Expr spread = signal.spread;
-    const Expr noise = 1 / size;
+    const Expr noise = 1 / shape.size;
     // The count less the Poisson mean's posterior mean is the root of a quadratic.
     const Expr middle = 1 + mean * (spread + noise);
     const Expr root =
@@ -103,25 +104,87 @@ class NegativeBinomial : public Observation {
   }
 };
 
-template <class Type>
-const Observation& the() {
-  static const Type kInstance;
-  return kInstance;
-}
+// A normal number with the standard deviation `size`, rounded, and zero if that is negative.
+class RoundedNormal : public Observation {
+ public:
+  Expr log_density(Expr count, Expr mean, const Shape& shape) const override {
+    return log_within_half(count, mean, max(shape.size_at(mean), 1e-200));
+  }
+  Expr draw(Expr mean, const Shape& shape) const override {
+    return max(floor(mean + shape.size_at(mean) * mean.graph->draw(Op::normal) + 0.5), 0);
+  }
+  Expr variance(Expr mean, const Shape& shape) const override {
+    return square(shape.size_at(max(mean, 0)));
+  }
+  // The signal is given a gamma distribution. A Poisson count tempered to have this one's
+  // information leaves it gamma, and that posterior's two-point Gauss rule corrects for the rest.
+  Evidence evidence(Expr count, const Signal& signal, const Shape& shape) const override {
+    constexpr double kLeastSpread = 1e-10;
+    constexpr double kLeastVariance = 1e-4;
+    const Expr spread = max(signal.spread, kLeastSpread);
+    const Expr weight = (count + 1) / (variance(count + 1, shape) + 1. / 12);
+    const Expr tempered = weight * count;
+    const Expr exposure = weight * signal.mean + kTiny;
+    const Expr inverse = 1 / (1 + spread * exposure);
+    const Expr level = (1 + spread * tempered) * inverse;
+    const Expr left = spread / (1 + spread * tempered);  // The posterior's own spread.
+    const Expr reach = sqrt(left * (1 + left));
+    const Expr high = 1 + left + reach;
+    const Expr low = (1 + left) / high;
+    const auto log_correction = [&](Expr node) {
+      const Expr mean = signal.mean * level * node;
+      return log_within_half(count, mean, sqrt(variance(mean, shape) + kLeastVariance)) -
+             log_poisson(tempered, exposure * level * node);
+    };
+    const Expr of_low = log_correction(low) + log((high - 1) / (2 * reach));
+    const Expr of_high = log_correction(high) + log((1 - low) / (2 * reach));
+    const Expr log_total = max(of_low, of_high) + log1p(exp(-abs(of_high - of_low)));
+    const Expr shift = low - 1 + 2 * reach * exp(of_high - log_total);
+    return {log_dispersed(tempered, exposure, spread) + log_total,
+            (tempered - exposure) * inverse + level * shift / spread,
+            (level * inverse * square(1 + shift) - 1) / spread};
+  }
+
+ private:
+  // The chance that a normal number rounds to the count, from the tail that keeps its digits.
+  static Expr log_within_half(Expr count, Expr mean, Expr sd) {
+    constexpr double kFarTail = 30;
+    const Expr distance = select(count, abs(count - mean), mean);
+    const Expr near = min((0.5 - distance) / sd, kFarTail);
+    const Expr far = max((-0.5 - distance) / sd, -2 * kFarTail);
+    const Expr mass = normal_cdf(max(near, -kFarTail)) - select(count, normal_cdf(far), 0);
+    const Expr depth = max(-near, kFarTail);
+    const Expr in_tail = -0.5 * square(depth) - log(depth) - kLogSqrtTwoPi;
+    return select(near < -kFarTail, in_tail, log(max(mass, kTiny)));
+  }
+};
 
 }  // namespace
 
+Expr Shape::size_at(Expr signal) const {
+  return expected.id == kNone ? size : Substitution(expected, signal)(size);
+}
+
+double Observation::greatest_signal() const { return kInfinity; }
+
+Expr Observation::reporting_factor(Expr count, Expr /*signal*/, const Shape& /*shape*/) const {
+  return constant_like(count, 1);
+}
+
 // Two points give the mean of a variance that is quadratic in the signal.
-Expr Observation::predictive_variance(const Signal& signal, Expr size) const {
-  const Expr reach = signal.mean * sqrt(signal.spread);
-  return 0.5 * (variance(signal.mean - reach, size) + variance(signal.mean + reach, size)) +
-         square(signal.mean) * (signal.spread - signal.thinning);
+Expr Observation::predictive_variance(const Signal& signal, const Shape& shape) const {
+  const Expr unit = is_relative() ? signal.mean : constant_like(signal.mean, 1);
+  const Expr reach = unit * sqrt(signal.spread);
+  return 0.5 * (variance(signal.mean - reach, shape) + variance(signal.mean + reach, shape)) +
+         square(expectation(unit, shape)) * (signal.spread - signal.thinning);
 }
 
 const Observation& observation_named(const std::string& name) {
   if (name == "binomial") return the<Binomial>();
   if (name == "poisson") return the<Poisson>();
   if (name == "negbin") return the<NegativeBinomial>();
+  if (name == "normal") return the<RoundedNormal>();
+  if (const Observation* found = measurement_named(name)) return *found;
   throw std::invalid_argument("the core has no observation distribution " + name);
 }
 

@@ -134,6 +134,15 @@ Exprs Scope::compute(int node) {
       return values;
     case Kind::time:
       return {at_step(context_->schedule.step_times)};
+    case Kind::flow:
+      values.assign(model.strata, context_->constant(0));
+      for (const int flow : formula.indices) {
+        for (int s = 0; s < model.strata && !flows.empty(); ++s)
+          values[s] += flows[model.at(flow, s)];
+      }
+      return values;
+    case Kind::expected:
+      return {context_->graph.placeholder()};
     case Kind::elementwise:
       return elementwise(formula);
     case Kind::reduction:

@@ -61,6 +61,8 @@ class Scope {
   // Set before the first formula that uses them is evaluated.
   std::vector<Exprs> latents;
   std::vector<Exprs> previous;
+  // By flow and stratum: the interval's sums. Before its end there are none, which reads as zero.
+  Exprs flows;
 
  private:
   Exprs& memo(int node);

@@ -34,7 +34,7 @@ Exits exits_by(const std::vector<int>& flows, int stratum, Scope& scope) {
     const Expr value = regroup(scope(context.model.flows[flow].node, stratum));
     values.push_back(context.check(value, {Quantity::flow, flow, stratum, scope.step()}));
   }
-  if (first.is_rate) return competing_rates(values, context.model.dt);
+  if (first.kind == Flow::Kind::rate) return competing_rates(values, context.model.dt);
   Exprs by_level = values;
   std::stable_sort(by_level.begin(), by_level.end(),
                    [](Expr x, Expr y) { return x.level() < y.level(); });
@@ -44,18 +44,32 @@ Exits exits_by(const std::vector<int>& flows, int stratum, Scope& scope) {
           context.check(staying, {Quantity::staying, flows.front(), stratum, scope.step()})};
 }
 
-// Applies the deaths, or the moves, to the scope's state, and returns those who stay.
+Expr take_count(int flow, int stratum, Expr members, Scope& scope, Mover& mover) {
+  Context& context = scope.context();
+  const Expr wanted = context.check(scope(context.model.flows[flow].node, stratum),
+                                    {Quantity::flow, flow, stratum, scope.step()});
+  return min(members, mover.whole_on_average(wanted * context.model.dt));
+}
+
+// Applies the deaths, or the moves, to the scope's state, and returns those who stay. Flows of a
+// given count go first.
 Exprs thin_compartments(Scope& scope, bool deaths, Mover& mover, Exprs& amounts) {
   const Model& model = scope.context().model;
   std::map<int, std::vector<int>> flows_by_source;
+  Exprs stayed = scope.state();
   for (int f = 0; f < count(model.flows); ++f) {
     const Flow& flow = model.flows[f];
     if (flow.from == kNone || (flow.to == kNone) != deaths) continue;
     for (int s = 0; s < model.strata; ++s) {
-      if (deaths || flow.target[s] != kNone) flows_by_source[model.at(flow.from, s)].push_back(f);
+      if (!deaths && flow.target[s] == kNone) continue;
+      const int source = model.at(flow.from, s);
+      if (flow.kind == Flow::Kind::count) {
+        stayed[source] -= amounts[model.at(f, s)] = take_count(f, s, stayed[source], scope, mover);
+      } else {
+        flows_by_source[source].push_back(f);
+      }
     }
   }
-  Exprs stayed = scope.state();
   for (const auto& [source, flows] : flows_by_source) {
     const int stratum = source % model.strata;
     const Split split = mover.split(stayed[source], exits_by(flows, stratum, scope), stratum);
@@ -119,6 +133,10 @@ Expr ExpectedMover::thin(Expr members, Expr chance, int /*stratum*/) { return me
 Expr ExpectedMover::arrivals(Expr mean, int /*stratum*/) { return mean; }
 
 Expr RandomMover::whole(Expr people) { return floor(people + 0.5); }
+
+Expr RandomMover::whole_on_average(Expr people) {
+  return floor(people + people.graph->draw(Op::uniform));
+}
 
 Expr RandomMover::thin(Expr members, Expr chance, int /*stratum*/) {
   return members.graph->draw(Op::binomial, members, chance);

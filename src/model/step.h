@@ -36,8 +36,9 @@ class Mover {
   virtual Split split(Expr members, const Exits& exits, int stratum);
   virtual Expr thin(Expr members, Expr chance, int stratum) = 0;
   virtual Expr arrivals(Expr mean, int stratum) = 0;
-  // A number of people that the model gives outright.
+  // A number of people that the model gives outright: the nearest, or one with that mean.
   virtual Expr whole(Expr people) { return people; }
+  virtual Expr whole_on_average(Expr people) { return people; }
 };
 
 // Moves expected numbers: the PAL's prediction.
@@ -52,6 +53,7 @@ class ExpectedMover : public Mover {
 class RandomMover : public Mover {
  public:
   Expr whole(Expr people) override;
+  Expr whole_on_average(Expr people) override;
   Expr thin(Expr members, Expr chance, int stratum) override;
   Expr arrivals(Expr mean, int stratum) override;
 };

@@ -160,6 +160,11 @@ class Assembler {
     shown.assign(layout.stratum_of.size(), kNone);
     compiled_.latent_of = shown;
     for (int i = 0; i < model.at(model.compartments, 0); ++i) shown[i] = slot(i);
+    const auto show = [&](Span span, int first) {
+      for (int i = 0; i < span.size; ++i) shown[span.first + i] = slot(first + i);
+    };
+    show(layout.waiting, variables_.first_waiting);
+    show(layout.recorded, variables_.first_recorded);
     const auto column_of = [&](int j, int s) {
       return layout.latents.first + variables_.latent(j, s) - variables_.latent(0, 0);
     };
@@ -177,6 +182,7 @@ class Assembler {
     for (int cell = 0; cell < count(layout.cells); ++cell) {
       const int carry = layout.cells[cell].carry;
       if (carry != kNone) shown[carry] = slot(variables_.signal(cell));
+      if (layout.signals.size > 0) show({layout.signals.first + cell, 1}, variables_.signal(cell));
       compiled_.chances.push_back(variables_.thins(cell) ? slot(variables_.chance(cell)) : kNone);
       const Integrated& integrated = variables_.integrated[cell];
       compiled_.shown_latents.push_back(kNone);

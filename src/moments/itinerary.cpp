@@ -52,7 +52,11 @@ Itinerary::Itinerary(const Setting& setting) {
     calls.push_back(step);
   };
   const bool deaths = any(model.flows, [](const Flow& flow) { return flow.to == kNone; });
-  const bool redraws = any(model.latents, [](const Latent& latent) { return latent.every_step; });
+  const bool redraws = any(model.latents, [](const Latent& latent) { return latent.period > 0; });
+  std::vector<int> at_ends;  // The cells whose signals are read at a row's end.
+  for (int cell = 0; cell < count(setting.layout.cells); ++cell) {
+    if (!model.streams[setting.layout.cells[cell].stream].incidence) at_ends.push_back(cell);
+  }
 
   transition(kBegin, 0, 0);
   for (const int row : rows) {
@@ -64,10 +68,13 @@ Itinerary::Itinerary(const Setting& setting) {
       if (deaths) transition(draws | kDeaths, row, step);
       transition(deaths ? kMoves : draws | kMoves, row, step);
     }
-    if (!setting.layout.prevalence_sources.empty()) transition(kPrevalence, row, end);
-    const auto is_seen = [&](int cell) { return !std::isnan(schedule.counts[cell][row]); };
+    const auto is_wanted = [&](int cell) {
+      return setting.plan.detail != Detail::none || !std::isnan(schedule.counts[cell][row]);
+    };
+    if (any(at_ends, is_wanted) || !setting.plan.recorded.empty())
+      transition(kPrevalence, row, end);
     for (int stage = 0; stage < at_rows; ++stage) {
-      if (setting.plan.detail != Detail::none || any(stages[stage].cells, is_seen)) {
+      if (any(stages[stage].cells, is_wanted)) {
         visits.push_back({stage, row, row, end});
       }
     }

@@ -23,7 +23,7 @@ enum Part : unsigned {
   kStepLatents = 4,  // The latents that are drawn at each step.
   kDeaths = 8,
   kMoves = 16,
-  kPrevalence = 32
+  kPrevalence = 32  // The signals that are read at the end of a row, and what is recorded there.
 };
 
 // A draw less its mean. It is a placeholder, and uncorrelated with the state and the other draws.

@@ -15,8 +15,8 @@ constexpr double kDoubt = 1e-6;
 struct Prospect {
   const Observation* observation;
   Signal signal;
-  Expr size;
-  Expr leverage;  // The slope of the log of that signal's mean by the signal as it is carried.
+  Shape shape;
+  Expr leverage;  // The slope of that signal's mean, in its unit, by the signal as it is carried.
 
   Expr latent;
   Exprs margins;
@@ -47,7 +47,7 @@ class CountTracer {
     const Expr observed = context_.column([&](int row) { return std::isnan(counts[row]) ? 0 : 1; });
     const Expr y = graph_.datum(cell);
     const Prospect prospect = prospect_of(cell);
-    const Evidence evidence = prospect.observation->evidence(y, prospect.signal, prospect.size);
+    const Evidence evidence = prospect.observation->evidence(y, prospect.signal, prospect.shape);
     const Expr log_probability = select(observed, evidence.log_probability, 0);
     if (prospect.latent.id == kNone) {
       return results_of(cell, evidence.score * prospect.leverage,
@@ -72,8 +72,9 @@ class CountTracer {
 
   Exprs predict(int cell) {
     const Prospect prospect = prospect_of(cell);
-    const Expr mean = prospect.signal.mean;
-    const Expr variance = prospect.observation->predictive_variance(prospect.signal, prospect.size);
+    const Expr mean = prospect.observation->expectation(prospect.signal.mean, prospect.shape);
+    const Expr variance =
+        prospect.observation->predictive_variance(prospect.signal, prospect.shape);
     if (prospect.latent.id == kNone) return {mean, variance};
     const Expr zero = graph_.constant(0);
     Quadrature mixture = integrate(cell, prospect, zero, zero, zero);
@@ -98,7 +99,8 @@ class CountTracer {
     constexpr double kSlightRise = 0.02;  // Rounds the corner where the variance starts to rise.
     const Expr variance = graph_.input(variables_.variance(cell));
     const Expr shift = gain * variance;
-    const Expr factor = 1 + shift / (graph_.input(variables_.signal(cell)) + kFaint);
+    const Expr factor =
+        variables_.observation(cell).is_relative() ? 1 + shift / unit_of(cell) : graph_.constant(1);
     Exprs results{gain, {}, curvature, {}, max(factor, kLeastShare), log_probability, {}, {}};
     if (setting_.model.latents.empty()) return results;
     const Expr surprise = min(gain * shift / (kFurthest * kFurthest), kFarOut);
@@ -117,9 +119,14 @@ class CountTracer {
     return distribution_of(integrated.latent, integrated.stratum, priors_);
   }
 
+  Expr unit_of(int cell) const {
+    const bool relative = variables_.observation(cell).is_relative();
+    return relative ? graph_.input(variables_.signal(cell)) + kFaint : graph_.constant(1);
+  }
+
   Signal carried_signal(int cell) const {
     const Expr mean = graph_.input(variables_.signal(cell));
-    const Expr inverse = 1 / (mean + kFaint);
+    const Expr inverse = 1 / unit_of(cell);
     const Expr thinning = variables_.thins(cell) ? graph_.input(variables_.chance(cell)) * inverse
                                                  : graph_.constant(0);
     const Expr variance = max(graph_.input(variables_.variance(cell)), 0);
@@ -132,12 +139,13 @@ class CountTracer {
     Scope& scope = stream.incidence ? incidence_ : prevalence_;
     const CellFormulas formulas = variables_.formulas(cell, scope);
     const Signal signal = carried_signal(cell);
-    Prospect prospect{stream.observation,         signal, formulas.size,
-                      1 / (signal.mean + kFaint), {},     {}};
+    Prospect prospect{stream.observation, signal, formulas.shape, 1 / unit_of(cell), {}, {}};
+    prospect.shape.trials = trials_of(context_, cell);
     const Integrated& integrated = variables_.integrated[cell];
-    if ((prospect.size.level() & kByPlaceholder) == 0) {
-      prospect.size =
-          context_.check(prospect.size, {Quantity::size, place.stream, place.stratum, 0});
+    const Expr size = prospect.shape.size_at(signal.mean);
+    if ((size.level() & kByPlaceholder) == 0) {
+      const Expr checked = context_.check(size, {Quantity::size, place.stream, place.stratum, 0});
+      if (stream.expected == kNone) prospect.shape.size = checked;
     }
     if (integrated.latent == kNone) return prospect;
     prospect.latent = scope.latents[integrated.latent][integrated.stratum];
@@ -183,13 +191,13 @@ class CountTracer {
     const Signal at_count{y + 1, as_held(prospect.signal.spread),
                           as_held(prospect.signal.thinning)};
     const Expr variance =
-        prospect.observation->predictive_variance(at_count, as_held(prospect.size));
+        prospect.observation->predictive_variance(at_count, {as_held(prospect.shape.size), {}, {}});
     const Expr weight = observed / max(variance / at_count.mean, kLeastVariance);
     const Expr zero = graph_.constant(0);
     const Expr one = graph_.constant(1);
     const Reading tempered{cell,       0,    &observation_named("poisson"), one,
                            weight * y, zero, weight * prospect.signal.mean, zero,
-                           one};
+                           one,        zero};
     Posterior posterior{prior, prospect.latent, {tempered}, prior.lower, prior.upper};
     for (const Expr margin : prospect.margins) log_likelihood += posterior.restrict_to(margin);
     return {posterior, log_likelihood, Placement::moving};

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "filter/delays.h"
 #include "filter/tally.h"
 #include "graph/expr.h"
 #include "model/distribution.h"
@@ -47,7 +48,7 @@ class TransitionTracer {
     if ((parts & kOpen) != 0) open();
     if ((parts & kStepLatents) != 0) draw_latents(true);
     if ((parts & (kDeaths | kMoves)) != 0) move_people((parts & kMoves) != 0);
-    if ((parts & kPrevalence) != 0) add_to_signals(false, scope_, scope_.state(), true);
+    if ((parts & kPrevalence) != 0) close_row();
     for (int cell = 0; cell < count(thinned_); ++cell) {
       const Expr signal = means_[variables_.signal(cell)];
       if (!variables_.thins(cell) || signal.node().op == Op::input) continue;
@@ -75,6 +76,9 @@ class TransitionTracer {
     for (const Variables::Hold hold : variables_.holds) scope_.pin(hold.node, {});
     draw_latents(false);
     for (const Variables::Hold hold : variables_.holds) put(hold.first, scope_.evaluate(hold.node));
+    for (const Variables::Hold flows : variables_.flow_sums) {
+      put(flows.first, Exprs(model_.strata, context_.constant(0)));
+    }
     for (int cell = 0; cell < count(thinned_); ++cell) {
       const bool carries = setting_.layout.cells[cell].carry != kNone;
       const Expr keep = carries ? 1 - window_ends(cell, 0) : context_.constant(0);
@@ -85,12 +89,15 @@ class TransitionTracer {
 
   void draw_latents(bool of_steps_only) {
     for (int j = 0; j < count(model_.latents); ++j) {
-      if (of_steps_only && !model_.latents[j].every_step) continue;
+      const Latent& latent = model_.latents[j];
+      if (of_steps_only && latent.period == 0) continue;
       Exprs values;
-      for (int s = 0; s < model_.size_of(model_.latents[j]); ++s) {
+      for (int s = 0; s < model_.size_of(latent); ++s) {
         const Distribution prior = distribution_of(j, s, scope_);
         const bool varies = variables_.all[variables_.latent(j, s)].kind == Variable::Kind::latent;
         values.push_back(varies ? mover_.about(prior.mean(), prior.variance()) : prior.mean());
+        if (latent.period > 1)
+          values[s] = select(is_due(latent, scope_), values[s], scope_.previous[j][s]);
       }
       put(variables_.latent(j, 0), scope_.latents[j] = values);
     }
@@ -103,7 +110,34 @@ class TransitionTracer {
     Moves moves = are_moves ? take_moves({none, scope_.state(), scope_}, mover_)
                             : take_deaths(scope_, mover_);
     put(0, state_after(moves));
-    add_to_signals(true, moves.scope, moves.flows, are_moves);
+    for (const Variables::Hold flows : variables_.flow_sums) {
+      for (const int flow : model_.formulas[flows.node].indices) {
+        for (int s = 0; s < model_.strata; ++s)
+          means_[flows.first + s] += moves.flows[model_.at(flow, s)];
+      }
+    }
+    add_to_signals(true, moves.scope, pass_delays(moves, are_moves), are_moves);
+  }
+
+  // The flows, and then the outlets, from which nobody comes before the step's end.
+  Exprs pass_delays(Moves& moves, bool ends_step) {
+    const Layout& layout = setting_.layout;
+    const auto first = means_.begin() + variables_.first_waiting;
+    Delays delays(layout, {first, first + layout.waiting.size});
+    delays.enter(moves);
+    Exprs amounts = ends_step ? delays.deliver(moves, mover_) : moves.flows;
+    amounts.resize(model_.at(count(model_.flows) + count(layout.outlets), 0), context_.constant(0));
+    put(variables_.first_waiting, delays.waiting());
+    return amounts;
+  }
+
+  void close_row() {
+    add_to_signals(false, scope_, scope_.state(), true);
+    for (int k = 0; k < count(setting_.plan.recorded); ++k) {
+      for (int s = 0; s < model_.strata; ++s) {
+        means_[variables_.first_recorded + model_.at(k, s)] = scope_(setting_.plan.recorded[k], s);
+      }
+    }
   }
 
   // Whether one of the cell's windows ends `later` steps after the start of this one.
@@ -120,17 +154,14 @@ class TransitionTracer {
     Tally tally(setting_.layout, incidence);
     tally.add(scope, amounts);
     for (int i = 0; i < count(tally.lots); ++i) add_lot(tally.sources()[i], tally.lots[i].back());
-    // What waits for a placeholder here depends on an innovation, which will be zero.
-    for (const Margin& margin : tally.margins) context_.check(margin.value, margin.site);
     for (int c = 0; c < count(thinned_) && with_background; ++c) {
-      const Cell& cell = setting_.layout.cells[c];
-      const Stream& stream = model_.streams[cell.stream];
-      if (stream.incidence != incidence) continue;
-      const Expr background = context_.check(scope(stream.background, cell.stratum),
-                                             {Quantity::background, cell.stream, cell.stratum, 0});
+      if (model_.streams[setting_.layout.cells[c].stream].incidence != incidence) continue;
+      const Expr background = tally.background_of(c, scope);
       if (background.is(0)) continue;
       means_[variables_.signal(c)] += incidence ? window_ends(c, 1) * background : background;
     }
+    // What waits for a placeholder here depends on an innovation, which will be zero.
+    for (const Margin& margin : tally.margins) context_.check(margin.value, margin.site);
   }
 
   // A contested source is shared out here, so that its counts get their negative covariance. Those

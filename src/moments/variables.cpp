@@ -5,10 +5,10 @@
 #include <numeric>
 #include <optional>
 
+#include "filter/tally.h"
 #include "graph/derive.h"
 #include "graph/expr.h"
 #include "model/distribution.h"
-#include "model/observation.h"
 
 namespace epipal {
 
@@ -52,6 +52,7 @@ Schedule by_step(const Schedule& schedule) {
                  schedule.step_times,
                  {},
                  {},
+                 {},
                  schedule.covariates};
   std::iota(steps.steps.begin(), steps.steps.end(), 1);
   for (const std::vector<int>& opens : schedule.opens) {
@@ -71,9 +72,12 @@ Variables::Variables(const Model& model, const Schedule& steps, const Layout& la
       layout_(layout),
       sources_(layout.cells.size()) {
   using Kind = Variable::Kind;
-  for (int i = 0; i < model.at(model.compartments, 0); ++i) {
-    all.push_back({Kind::people, i % model.strata, 0, kMostPeople});
-  }
+  const auto add_people = [&](int places) {
+    for (int i = 0; i < places; ++i)
+      all.push_back({Kind::people, i % model.strata, 0, kMostPeople});
+    return size() - places;
+  };
+  add_people(model.at(model.compartments, 0));
   for (const Latent& latent : model.latents) {
     first_of_latent_.push_back(size());
     for (int s = 0; s < model.size_of(latent); ++s) {
@@ -81,13 +85,20 @@ Variables::Variables(const Model& model, const Schedule& steps, const Layout& la
     }
   }
   for (int node = 0; node < count(model.formulas); ++node) {
+    if (model.formulas[node].kind == Formula::Kind::flow) {
+      flow_sums.push_back({node, add_people(model.strata)});
+    }
     if (model.formulas[node].kind != Formula::Kind::hold) continue;
     holds.push_back({node, size()});
     all.resize(size() + model.formulas[node].size, {Kind::held});
   }
+  first_waiting = add_people(layout.waiting.size);
+  first_recorded = add_people(layout.recorded.size);
   first_of_cells_ = size();
   for (const Cell& cell : layout.cells) {
-    all.push_back({Kind::people, cell.stratum, 0, kMostPeople});
+    const Observation& law = *model.streams[cell.stream].observation;
+    const double most = law.is_relative() ? kMostPeople : law.greatest_signal();
+    all.push_back({Kind::people, cell.stratum, law.least_signal(), most});
     all.push_back({Kind::mean_only, cell.stratum});
   }
   for (const auto* sources : {&layout.incidence_sources, &layout.prevalence_sources}) {
@@ -102,7 +113,7 @@ Variables::Variables(const Model& model, const Schedule& steps, const Layout& la
   Context context(model, steps, graph, rows, param_nodes(graph, model));
   context.checking = false;
   find_contested(context);
-  if (!model.latents.empty()) study_latents(context);
+  if (!model.latents.empty()) study_latents(context, !plan.records_signals);
 }
 
 Scope Variables::scope(Context& context) const {
@@ -115,25 +126,25 @@ Scope Variables::scope(Context& context) const {
   for (int j = 0; j < count(model_.latents); ++j) {
     scope.previous[j] = scope.latents[j] = inputs(latent(j, 0), model_.size_of(model_.latents[j]));
   }
-  for (const Hold hold : holds) {
-    scope.pin(hold.node, inputs(hold.first, model_.formulas[hold.node].size));
+  for (const std::vector<Hold>* kept : {&holds, &flow_sums}) {
+    for (const Hold hold : *kept) {
+      scope.pin(hold.node, inputs(hold.first, model_.formulas[hold.node].size));
+    }
   }
   return scope;
 }
 
-bool Variables::thins(int cell) const {
-  return model_.streams[layout_.cells[cell].stream].observation->thins();
+const Observation& Variables::observation(int cell) const {
+  return *model_.streams[layout_.cells[cell].stream].observation;
 }
 
 CellFormulas Variables::formulas(int cell, Scope& scope) const {
   const Stream& stream = model_.streams[layout_.cells[cell].stream];
   const int stratum = layout_.cells[cell].stratum;
   const Expr one = scope.context().constant(1);
-  CellFormulas found{{},
-                     {},
-                     scope(stream.background, stratum),
-                     stream.size == kNone ? one : scope(stream.size, stratum)};
-  found.margins = {found.background, found.size};
+  CellFormulas found{
+      {}, {}, scope(stream.background, stratum), shape_of(stream, stratum, scope, {})};
+  found.margins = {found.background, found.shape.size};
   for (const Source* source : sources_[cell]) {
     Expr unreported = one;
     for (const Source::Term& term : source->terms) {
@@ -159,8 +170,9 @@ void Variables::find_contested(Context& context) {
   }
 }
 
-// Finds the latents' bounds, and those that can be integrated out.
-void Variables::study_latents(Context& context) {
+// Finds the latents' bounds, and those that can be integrated out. A signal that is recorded must
+// follow its latents, so none is then.
+void Variables::study_latents(Context& context, bool integrates) {
   Graph& graph = context.graph;
   Scope priors = scope(context);
   Scope streams = scope(context);
@@ -170,7 +182,7 @@ void Variables::study_latents(Context& context) {
       const Distribution prior = distribution_of(j, s, priors);
       take_bounds(prior, all[latent(j, s)]);
       if (!model_.latents[j].reporting || model_.latents[j].start != kNone) continue;
-      if (!ignores_state(prior)) continue;
+      if (!integrates || !ignores_state(prior)) continue;
       streams.latents[j][s] = graph.placeholder();
       candidates[streams.latents[j][s].id] = {j, s};
     }
@@ -180,12 +192,13 @@ void Variables::study_latents(Context& context) {
   std::map<int, int> readers;
   for (int cell = 0; cell < count(integrated); ++cell) {
     const CellFormulas& found = cells.emplace_back(formulas(cell, streams));
-    latents.push_back(placeholders_in(sum(graph, found.chances) + found.background + found.size));
+    latents.push_back(
+        placeholders_in(sum(graph, found.chances) + found.background + found.shape.size));
     for (const Expr placeholder : latents.back()) ++readers[placeholder.id];
   }
   for (int cell = 0; cell < count(integrated); ++cell) {
     const auto contested = [&](const Source* source) { return is_contested(*source); };
-    if (layout_.cells[cell].carry != kNone ||
+    if (layout_.cells[cell].carry != kNone || !observation(cell).is_mixed_poisson() ||
         std::any_of(sources_[cell].begin(), sources_[cell].end(), contested)) {
       continue;
     }

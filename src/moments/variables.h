@@ -4,6 +4,7 @@
 #include <set>
 
 #include "filter/layout.h"
+#include "model/observation.h"
 #include "model/scope.h"
 
 namespace epipal {
@@ -45,7 +46,7 @@ struct CellFormulas {
   Exprs chances;  // By source.
   Exprs margins;  // What may not be negative.
   Expr background;
-  Expr size;
+  Shape shape;
 };
 
 class Variables {
@@ -66,7 +67,8 @@ class Variables {
   CellFormulas formulas(int cell, Scope& scope) const;
   // Whether several streams count the source's members one by one, so that each excludes the rest.
   bool is_contested(const Source& source) const { return contested_.count(&source) > 0; }
-  bool thins(int cell) const;
+  const Observation& observation(int cell) const;
+  bool thins(int cell) const { return observation(cell).thins(); }
 
   std::vector<Variable> all;  // The compartments come first.
   struct Hold {
@@ -74,11 +76,14 @@ class Variables {
     int first;
   };
   std::vector<Hold> holds;
+  std::vector<Hold> flow_sums;  // The formulas of kind `flow`.
+  int first_waiting = 0;        // In the order of the layout's lines.
+  int first_recorded = 0;
   std::vector<Integrated> integrated;  // By cell.
 
  private:
   void find_contested(Context& context);
-  void study_latents(Context& context);
+  void study_latents(Context& context, bool integrates);
 
   const Model& model_;
   const Layout& layout_;

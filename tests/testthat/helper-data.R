@@ -8,5 +8,5 @@ outline_model <- function(..., strata = NULL, dt = 1, time_unit = "day", covaria
 }
 
 outline_stream <- function(type = "incidence", window = NA_real_, pool = FALSE) {
-  list(type = type, window = window, pool = pool)
+  list(type = type, window = window, pool = pool, dist = "binomial")
 }

@@ -50,11 +50,11 @@ test_that("each likelihood has one name, which every chooser takes", {
 
 test_that("each observation distribution is the same in R and in the core", {
   counts <- data.frame(time = 1:4, y = c(0, 3, 12, 40))
-  for (dist in names(observation_dists)) {
+  for (dist in names(Filter(function(law) law$is_mixed_poisson, observation_dists))) {
     entry <- observation_dists[[dist]]
     model <- pal_model(
       list(A = 0), list(arrival = pal_birth("A", 20)),
-      list(y = pal_incidence("arrival", 0.5, dist = dist, size = if (entry$has_size) 3)), list()
+      list(y = pal_incidence("arrival", 0.5, dist = dist, size = if (dist == "negbin") 3)), list()
     )
     expect_equal(pal_loglik(model, counts), sum(entry$log_density(counts$y, 10, 3)))
     chances <- exp(entry$log_density(0:500, 10, 3))

@@ -147,7 +147,7 @@ test_that("what cannot be traced is an error, never a wrong answer", {
     if (x > 1) (function() n <<- n + 1)()
     n
   }
-  expect_refusal(toy_model(~ 2 * pnorm(gamma)), "call at fault is `pnorm\\(gamma\\)`")
+  expect_refusal(toy_model(~ 2 * qnorm(gamma)), "call at fault is `qnorm\\(gamma\\)`")
   expect_refusal(toy_model(~ lgamma(I)), "`lgamma\\(\\)` cannot be applied")
   expect_refusal(toy_model(~ identical(gamma, 1)), "`identical\\(\\)` cannot be applied")
   expect_refusal(toy_model(~ I[I > 1]), "single position")

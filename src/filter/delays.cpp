@@ -1,0 +1,62 @@
+#include "filter/delays.h"
+
+#include "graph/expr.h"
+
+namespace epipal {
+
+Expr& Delays::slot(const Model& model, const DelayLine& line, int lag, int stratum) {
+  return waiting_[line.first - layout_->waiting.first + model.at(lag, stratum)];
+}
+
+void Delays::enter(const Moves& moves) {
+  const Model& model = moves.scope.context().model;
+  for (const DelayLine& line : layout_->lines) {
+    for (int s = 0; s < model.strata; ++s) {
+      for (const int flow : line.flows) slot(model, line, 0, s) += moves.flows[model.at(flow, s)];
+    }
+  }
+}
+
+Expr Delays::take_out(const Outlet& outlet, int stratum, Scope& scope, Mover& mover) {
+  Context& context = scope.context();
+  const Stream& stream = context.model.streams[outlet.stream];
+  const DelayLine& line = layout_->lines[outlet.line];
+  Exprs due;
+  Expr later = context.constant(0);
+  for (int lag = stream.lags - 1; lag >= 0; --lag) {
+    const Expr chance = context.check(scope(stream.delay, lag + stratum * stream.lags),
+                                      {Quantity::delay, outlet.stream, stratum, 0});
+    Expr& members = slot(context.model, line, lag, stratum);
+    if (chance.is(0)) continue;
+    if (line.drains) {
+      const Expr hazard = ratio(chance, later + chance);
+      due.push_back(later.is(0) ? members : mover.thin(members, hazard, stratum));
+      members -= due.back();
+      later += chance;
+    } else {
+      due.push_back(members * chance);
+    }
+  }
+  return sum(context.graph, due);
+}
+
+Exprs Delays::deliver(Moves& moves, Mover& mover) {
+  Context& context = moves.scope.context();
+  const Model& model = context.model;
+  Exprs amounts = moves.flows;
+  for (const Outlet& outlet : layout_->outlets) {
+    for (int s = 0; s < model.strata; ++s)
+      amounts.push_back(take_out(outlet, s, moves.scope, mover));
+  }
+  for (const DelayLine& line : layout_->lines) {
+    for (int s = 0; s < model.strata; ++s) {
+      for (int lag = line.lags - 1; lag > 0; --lag) {
+        slot(model, line, lag, s) = slot(model, line, lag - 1, s);
+      }
+      slot(model, line, 0, s) = context.constant(0);
+    }
+  }
+  return amounts;
+}
+
+}  // namespace epipal
