@@ -5,9 +5,25 @@
 #include <exception>
 #include <vector>
 
+#ifndef _WIN32
+#include <unistd.h>
+#endif
+
 #include "simd/rcpp_parallel.h"
 
 namespace epipal {
+
+namespace {
+
+#ifdef _WIN32
+bool is_forked() { return false; }
+#else
+const pid_t kLoadingProcess = getpid();
+
+bool is_forked() { return getpid() != kLoadingProcess; }
+#endif
+
+}  // namespace
 
 #if RCPP_PARALLEL_USE_TBB
 
@@ -41,8 +57,10 @@ struct Team::Pool : RcppParallel::Worker {
 
 #endif
 
+// A forked child inherits TBB's locks, but not the threads that would release them.
 Team::Team(int threads)
-    : size_(std::max(threads, 1)), pool_(threads > 1 ? std::make_unique<Pool>(threads) : nullptr) {}
+    : size_(threads > 1 && !is_forked() ? threads : 1),
+      pool_(size_ > 1 ? std::make_unique<Pool>(size_) : nullptr) {}
 
 Team::~Team() = default;
 

@@ -14,6 +14,7 @@ class Team {
   // `member` is below size(), and no two calls with the same one run at once.
   using Task = std::function<void(int member, int begin, int end)>;
 
+  // In a forked process the team has one member, whatever `threads` is.
   explicit Team(int threads);
   ~Team();
   Team(const Team&) = delete;
