@@ -67,6 +67,10 @@ is_builtin <- function(f) {
   if (is.primitive(f) || identical(f, pal_hold)) {
     return(TRUE)
   }
+  # posterior masks `%in%` with a copy that differs only for its own random variables.
+  if (isNamespaceLoaded("posterior") && identical(f, get0("%in%", asNamespace("posterior")))) {
+    return(TRUE)
+  }
   home <- topenv(environment(f))
   isNamespace(home) && environmentName(home) %in% c("base", "stats", "utils", "methods")
 }
