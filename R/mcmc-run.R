@@ -70,13 +70,14 @@ local_slicer <- function(x, target, threads) {
 
 remote_slicer <- function(x, loglik, threads) {
   x <- unclass(x)[c("model", "data", "method", "likelihood", "params", "priors", "settings")]
+  needs <- worker_needs(loglik)
   function(chains, until) {
     # The run has a progress bar of its own.
     rlang::local_interactive(FALSE)
     map_pieces(
       chains, advance_on_worker,
       x = x, loglik = loglik, until = until, threads = threads,
-      seed = x$settings$seed, label = "chain"
+      seed = x$settings$seed, label = "chain", needs = needs
     )
   }
 }

@@ -8,9 +8,10 @@
 #'
 #' @param label What one piece is called, such as "start".
 #' @param checkpoint From `open_checkpoint()`. Finished pieces are kept in it, and not run again.
+#' @param needs From `worker_needs()`, if `...` holds a function of the user's.
 #' @return A list like `items`. A piece that failed holds its error: see `is_failed()`.
 #' @noRd
-map_pieces <- function(items, f, ..., seed, label = "piece", checkpoint = NULL) {
+map_pieces <- function(items, f, ..., seed, label = "piece", checkpoint = NULL, needs = NULL) {
   seeds <- piece_seeds(seed, length(items))
   shared <- list(...)
   results <- read_checkpoint(checkpoint) %||% vector("list", length(items))
@@ -28,7 +29,7 @@ map_pieces <- function(items, f, ..., seed, label = "piece", checkpoint = NULL) 
   }
   job <- function(k) list(f = f, item = items[[k]], seed = seeds[[k]], shared = shared)
   if (has_future_plan()) {
-    run_futures(waiting, job, finish)
+    run_futures(waiting, job, finish, needs)
   } else {
     for (k in waiting) finish(k, run_piece(job(k)))
   }
@@ -102,7 +103,7 @@ has_future_plan <- function() {
 
 #' Keep each worker busy with one piece, and `finish()` each as it comes back
 #' @noRd
-run_futures <- function(waiting, job, finish) {
+run_futures <- function(waiting, job, finish, needs) {
   workers <- future::nbrOfWorkers()
   running <- unsent <- list()
   quiet_since <- seconds_now()
@@ -110,7 +111,7 @@ run_futures <- function(waiting, job, finish) {
     if (length(waiting) > 0 && length(running) < workers) {
       k <- waiting[[1]]
       waiting <- waiting[-1]
-      launched <- launch_piece(job(k))
+      launched <- launch_piece(job(k), needs)
       if (is_failed(launched)) {
         unsent <- c(unsent, list(launched))
         finish(k, run_piece(job(k)))
@@ -131,15 +132,16 @@ run_futures <- function(waiting, job, finish) {
   warn_unsent(unsent)
 }
 
-launch_piece <- function(job) {
+launch_piece <- function(job, needs) {
   # Workers often share a machine, so each takes one thread unless told otherwise.
   job$threads <- getOption("epipal.threads", 1L)
   # Pieces seed R's generator themselves, so future need neither set it nor watch it.
   tryCatch(
     future::future(
-      quote(run(job)),
-      substitute = FALSE, envir = baseenv(), globals = list(run = run_piece_there, job = job),
-      packages = "epipal", seed = NULL
+      quote(.epipal_run(.epipal_job)),
+      substitute = FALSE, envir = baseenv(),
+      globals = c(list(.epipal_run = run_piece_there, .epipal_job = job), needs$globals),
+      packages = union("epipal", needs$packages), seed = NULL
     ),
     error = bare_condition
   )
