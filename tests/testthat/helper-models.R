@@ -3,11 +3,19 @@ for (file in c("models.R", "measles-models.R")) {
   source(system.file("studies", file, package = "epipal", mustWork = TRUE), local = TRUE)
 }
 
+# Tests never download, so without a folder of the files they need a full cache.
+has_study_data <- function() {
+  dir <- getOption("epipal.data_dir", Sys.getenv("EPIPAL_DATA_DIR"))
+  if (nzchar(dir)) {
+    return(dir.exists(dir))
+  }
+  cache <- tools::R_user_dir("epipal", "cache")
+  is_cached <- function(file) has_sum(file.path(cache, basename(file$path)), file)
+  all(vapply(example_files, is_cached, NA))
+}
+
 skip_without_study_data <- function() {
-  testthat::skip_if_not(
-    dir.exists(Sys.getenv("EPIPAL_DATA_DIR")),
-    "EPIPAL_DATA_DIR does not name a folder with the rotavirus and influenza files"
-  )
+  testthat::skip_if_not(has_study_data(), "The study data are not here: see CONTRIBUTING.md")
 }
 
 weekly_model <- function(...) {
