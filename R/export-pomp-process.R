@@ -1,38 +1,72 @@
-# The C snippets of a pomp export: the initial state and the step.
+# The C snippets of a pomp export: the initial state, the step and its skeleton.
 
 pomp_snippets <- function(writer) {
-  step <- pomp_snippet(writer, emit_pomp_step(writer))
+  # The step may add a state, so it comes first.
+  step <- pomp_snippet(writer, emit_pomp_step(writer), "state")
   list(
-    step = step, rinit = pomp_snippet(writer, emit_pomp_start(writer)),
-    dmeasure = pomp_snippet(writer, emit_pomp_density(writer)),
-    rmeasure = pomp_snippet(writer, emit_pomp_reports(writer), counts = "double")
+    rprocess = pomp::euler(step, delta.t = writer$model$dt),
+    skeleton = pomp::map(pomp_skeleton(writer), delta.t = writer$model$dt),
+    rinit = pomp_snippet(writer, emit_pomp_start(writer), "state", reads = character()),
+    dmeasure = pomp_snippet(writer, emit_pomp_density(writer), reads = c("state", "stream")),
+    rmeasure = pomp_snippet(writer, emit_pomp_reports(writer), "stream"),
+    emeasure = pomp_snippet(writer, emit_pomp_means(writer)),
+    vmeasure = pomp_variances(writer)
   )
 }
 
 #' The lines that `code` emits, after the declarations that they need
+#'
+#' pomp finds each element by its name, and they may lie in any order. So a vector is a local array.
+#'
+#' @param writes,reads The kinds of vector that are copied out at the end, and in at the start.
+#' @param prefix What pomp puts before the name of an element that is written.
 #' @noRd
-pomp_snippet <- function(writer, code, counts = "const double") {
+pomp_snippet <- function(writer, code, writes = NULL, reads = "state", prefix = "") {
   writer$declared <- writer$preamble <- character()
   lines <- capture_lines(writer, code)
   lines <- c(writer$preamble, lines)
-  views <- function(kind, template, first_only) {
-    vectors <- Filter(function(elements) length(elements) > 1, writer$vectors[[kind]])
-    vectors <- vectors[mentioned(names(vectors), lines)]
-    listed <- vapply(vectors, function(x) if (first_only) x[[1]] else toString(x), "")
-    sprintf(template, names(vectors), listed)
+  arrays <- function(kinds) {
+    vectors <- do.call(c, unname(writer$vectors[kinds]))
+    vectors[lengths(vectors) > 1 & mentioned(names(vectors), lines)]
   }
-  # States and counts keep the order in which they were named. Parameters need not.
+  read <- arrays(c(reads, "param", "covariate"))
+  written <- arrays(writes)
+  fresh <- written[!names(written) %in% names(read)]
   head <- c(
-    views("state", "double *%s = (double *) &%s;", TRUE),
-    views("stream", paste(counts, "*%s = &%s;"), TRUE),
-    views("param", "const double %s[] = {%s};", FALSE),
-    views("covariate", "const double %s[] = {%s};", FALSE),
+    sprintf("double %s[] = {%s};", names(read), vapply(read, toString, "")),
+    sprintf("double %s[%d];", names(fresh), lengths(fresh)),
     if (mentioned(writer$time, lines)) {
       sprintf("const double %s = snap(%s);", writer$time, grid_time(writer))
     },
     writer$declared
   )
-  pomp::Csnippet(paste(c("", indent(c(head, "", lines))), collapse = "\n"))
+  stores <- assignment(
+    sprintf("%s%s", prefix, unlist(written)), local_elements(writer, written)
+  )
+  pomp::Csnippet(paste(c("", indent(c(head, "", lines, stores))), collapse = "\n"))
+}
+
+#' The text of each element of the local copies of `vectors`
+#' @noRd
+local_elements <- function(writer, vectors) {
+  as.character(unlist(Map(
+    function(name, size) subscript(writer, name, size, seq_len(size)),
+    names(vectors), lengths(vectors)
+  )))
+}
+
+#' The step with each draw replaced by its mean. pomp takes the new `S` in `DS`.
+#' @noRd
+pomp_skeleton <- function(writer) {
+  writer$dialect$random <- FALSE
+  on.exit(writer$dialect$random <- TRUE)
+  states <- writer$vectors$state
+  scalars <- names(states)[lengths(states) == 1]
+  pomp_snippet(writer, writes = "state", prefix = "D", {
+    emit(writer, assignment(paste0("D", unlist(states)), unlist(states)))
+    emit(writer, sprintf("#undef %1$s\n  #define %1$s D%1$s", scalars))
+    emit_pomp_step(writer)
+  })
 }
 
 steps_since_start <- function(writer) {
@@ -93,6 +127,10 @@ emit_zeros <- function(writer, name, size) {
 }
 
 emit_pomp_step <- function(writer) {
+  if (writer$dialect$random) {
+    people <- subscript(writer, writer$names$state)
+    emit(writer, loop(writer, assignment(people, sprintf("as_people(%s)", people))))
+  }
   opening <- capture_lines(writer, emit_opening(writer))
   if (length(opening) > 0) {
     by_step <- which(vapply(writer$model$latents, function(x) x$every == "step", NA))
@@ -125,28 +163,36 @@ emit_latent <- function(writer, k, opening) {
     emit(writer, loop(writer, assignment(previous, value), size))
   }
   scope <- open_scope(writer, c(latent$args, latent$lower, latent$upper), opening)
-  emit(writer, loop(writer, assignment(value, latent_draw(scope, latent)), size))
+  law <- latent_law(scope, latent)
+  emit(writer, loop(writer, assignment(value, law[[if (writer$dialect$random) 1 else 2]]), size))
 }
 
-#' Only a normal latent has bounds of the user's own; the others may be cut off at 1
+#' The text of a draw of a latent, and of its mean
+#'
+#' Only a normal latent has bounds of the user's own; the others may be cut off at 1.
 #' @noRd
-latent_draw <- function(scope, latent) {
+latent_law <- function(scope, latent) {
   args <- vapply(latent$args, term, "", scope = scope, binding = 3)
   bounds <- c("-INFINITY", "INFINITY")
   given <- !is.na(c(latent$lower, latent$upper))
   bounds[given] <- vapply(c(latent$lower, latent$upper)[given], term, "", scope = scope)
   call <- function(name, ...) sprintf("%s(%s)", name, toString(c(...)))
   below <- function(name, ...) {
-    if (given[[2]]) call(paste0(name, "_below"), ..., bounds[[2]]) else call(name, ...)
+    cut <- function(prefix) call(paste0(prefix, name, "_below"), ..., bounds[[2]])
+    c(if (given[[2]]) cut("r") else call(paste0("r", name), ...), cut("mean_"))
   }
   switch(latent$family,
-    normal = if (any(given)) call("rnorm_between", args, bounds) else call("rnorm", args),
-    gamma = below("rgamma", args[[1]], paste("1 /", args[[2]])),
-    exponential = below("rgamma", "1.0", paste("1 /", args[[1]])),
-    lognormal = below("rlnorm", args),
-    beta = call("rbeta", args),
-    uniform = call(
-      "runif", call("fmax", args[[1]], bounds[[1]]), call("fmin", args[[2]], bounds[[2]])
-    )
+    normal = c(
+      if (any(given)) call("rnorm_between", args, bounds) else call("rnorm", args),
+      call("mean_norm_between", args, bounds)
+    ),
+    gamma = below("gamma", args[[1]], paste("1 /", args[[2]])),
+    exponential = below("gamma", "1.0", paste("1 /", args[[1]])),
+    lognormal = below("lnorm", args),
+    beta = c(call("rbeta", args), sprintf("%1$s / (%1$s + %2$s)", args[[1]], args[[2]])),
+    uniform = {
+      ends <- c(call("fmax", args[[1]], bounds[[1]]), call("fmin", args[[2]], bounds[[2]]))
+      c(call("runif", ends), sprintf("(%s + %s) / 2", ends[[1]], ends[[2]]))
+    }
   )
 }

@@ -167,10 +167,7 @@ emit_pomp_reports <- function(writer) {
 #' @noRd
 emit_measurements <- function(writer, measure) {
   for (records in split(writer$records, writer$family)) {
-    nodes <- lapply(records, function(x) {
-      c(setdiff(x$groups, x$step_nodes), setdiff(c(x$background, x$size), x$kept_nodes))
-    })
-    scope <- open_scope(writer, unlist(nodes))
+    scope <- measurement_scope(writer, records)
     lines <- lapply(seq_along(records), function(k) {
       record <- records[[k]]
       count <- subscript(writer, record$name, record$cells)
@@ -183,6 +180,32 @@ emit_measurements <- function(writer, measure) {
     })
     emit(writer, loop(writer, unlist(lines), records[[1]]$cells))
   }
+}
+
+measurement_scope <- function(writer, records) {
+  open_scope(writer, unlist(lapply(records, function(x) {
+    c(setdiff(x$groups, x$step_nodes), setdiff(c(x$background, x$size), x$kept_nodes))
+  })))
+}
+
+#' The text of a record's `field`: "background" or "size"
+#' @noRd
+record_extra <- function(scope, record, field) {
+  kept <- record$kept[names(record$kept_nodes) == field]
+  if (length(kept) == 0) {
+    return(checked_term(scope, record[[field]], record$name))
+  }
+  subscript(scope$writer, kept, record$cells)
+}
+
+#' The text of a count's mean: `signals` from each of its parts, and any background
+#' @noRd
+mean_text <- function(scope, record, signals) {
+  paste(c(signals, if (record$noisy) record_extra(scope, record, "background")), collapse = " + ")
+}
+
+part_signals <- function(parts) {
+  sub("^ \\* ", "", sprintf("%s * (%s)", parts$chances, parts$members))
 }
 
 #' The text of the people in each part of one count, and of their chances
@@ -217,13 +240,7 @@ record_parts <- function(scope, record) {
 #' @noRd
 count_law <- function(scope, record) {
   parts <- record_parts(scope, record)
-  extra <- function(field) {
-    kept <- record$kept[names(record$kept_nodes) == field]
-    if (length(kept) == 0) {
-      return(checked_term(scope, record[[field]], record$name))
-    }
-    subscript(scope$writer, kept, record$cells)
-  }
+  extra <- function(field) record_extra(scope, record, field)
   law <- function(density, draw, args, log = ", 1") {
     args <- toString(args)
     list(
@@ -237,8 +254,7 @@ count_law <- function(scope, record) {
     arrays <- sprintf("(const double[]){%s}", vapply(parts, toString, ""))
     return(law("dreports", "rreports", c(length(parts$chances), arrays, extra("background")), ""))
   }
-  signals <- sub("^ \\* ", "", sprintf("%s * (%s)", parts$chances, parts$members))
-  mean <- paste(c(signals, if (record$noisy) extra("background")), collapse = " + ")
+  mean <- mean_text(scope, record, part_signals(parts))
   size <- if (!is.na(record$size)) extra("size")
   observation_code(scope$writer, record$dist, count = "%s", mean = mean, size = size)
 }

@@ -1,15 +1,26 @@
 #' Export a model to pomp
 #'
 #' Writes the model as C snippets, and builds a pomp object on which `pomp::pfilter()`,
-#' `pomp::mif2()` and `simulate()` run. The snippets hold the exact stochastic model, so pomp's
-#' filter estimates the same likelihood as [pal_pfilter()]. `pomp::spy()` shows them. Like any C
-#' snippet, they need a compiler.
+#' `pomp::mif2()`, `pomp::trajectory()`, `pomp::enkf()` and `simulate()` run. The snippets hold the
+#' exact stochastic model, so pomp's particle filter estimates the same likelihood as
+#' [pal_pfilter()]. `pomp::spy()` shows them. Like any C snippet, they need a compiler.
 #'
 #' @section Names:
 #' Vectors are numbered: `beta[2]` becomes `beta_2`, and compartment `S` in the second stratum
-#' `S_2`. A name that C or pomp cannot take is changed, with a message: `lik` becomes `lik_`.
+#' `S_2`. A name that C or pomp cannot take is changed, with a message: `lik` becomes `lik_`,
+#' and `DH` becomes `DH_` if there is a compartment `H`, as pomp's skeleton uses that name.
 #' Latents, held values and the people counted by incidence streams become further state variables.
 #' Dates become the model's `t`, which counts from `t0`.
+#'
+#' @section The skeleton and the Kalman filters:
+#' The skeleton is a map: the model's step, with each random draw replaced by its mean.
+#' `pomp::trajectory()` starts it from `rinit`, which is random unless `initial_draw` is `"fixed"`.
+#'
+#' `emeasure` and `vmeasure` are the exact mean and covariance of the counts, given the state.
+#' `vmeasure` is written for up to 50 series. `pomp::enkf()` needs complete data, and stops where a
+#' variance is zero, as for a binomial count of nobody: give the stream a `background`, or pass your
+#' own `vmeasure`. Its updates leave fractions of people, so the step first rounds each compartment
+#' to a whole number, of at least zero.
 #'
 #' @section What is refused:
 #' These give an error of class `epipal_not_exportable`:
@@ -22,9 +33,12 @@
 #' registers its own classes with that generic, whichever package is loaded first.
 #'
 #' @inheritParams pal_loglik
-#' @param ... Passed to `pomp::pomp()`, such as `cdir` and `cfile` to keep the C file.
-#' @return A pomp object with `rinit`, `rprocess`, `dmeasure`, `rmeasure`, covariates, accumulators,
-#'   parameters, and transformations that keep them within their bounds.
+#' @param ... Passed to `pomp::pomp()`, such as `cdir` and `cfile` to keep the C file. A component,
+#'   such as `partrans` or `rinit`, replaces the export's; an `rinit` must name every state, in any
+#'   order. `statenames`, `paramnames`, `accumvars` and `globals` are added to the export's.
+#' @return A pomp object with `rinit`, `rprocess`, `skeleton`, `dmeasure`, `rmeasure`, `emeasure`,
+#'   `vmeasure`, covariates, accumulators, parameters, and transformations that keep them within
+#'   their bounds.
 #' @seealso [pal_data()] takes the data of a pomp object. [pal_stan()] exports the PAL to Stan.
 #' @examplesIf requireNamespace("pomp", quietly = TRUE)
 #' sir <- pal_model(
@@ -53,17 +67,36 @@ pal_as_pomp <- function(model, data, params = NULL, ...) {
   schedule <- problem$schedule
   time <- claim_names("time", writer)
   counts <- data.frame(schedule$step_times[schedule$steps + 1], schedule$counts)
-  pomp::pomp(
-    stats::setNames(counts, c(time, columns$stream)),
+  arguments <- c(code, list(
+    data = stats::setNames(counts, c(time, columns$stream)),
     times = time, t0 = schedule$step_times[[1]],
-    rinit = code$rinit, rprocess = pomp::euler(code$step, delta.t = model$dt),
-    dmeasure = code$dmeasure, rmeasure = code$rmeasure,
     partrans = pomp_transformations(model, columns$param),
     covar = pomp_covariates(problem, columns$covariate),
     accumvars = unlist(writer$vectors$state[writer$accumulators], use.names = FALSE),
     statenames = columns$state, paramnames = columns$param,
-    params = stats::setNames(params, columns$param), globals = pomp_globals(writer), ...
-  )
+    params = stats::setNames(params, columns$param), globals = pomp_globals(writer)
+  ))
+  do.call(pomp::pomp, merge_pomp_arguments(arguments, list(...)))
+}
+
+#' The user's arguments replace the export's, or join those on which its snippets rely
+#' @noRd
+merge_pomp_arguments <- function(ours, given) {
+  given <- check_named_list(given, "...")
+  for (name in intersect(names(given), c("times", "t0", "covar"))) {
+    stop_epipal(c(
+      "{.arg {name}} cannot be passed to pomp, as the snippets are written for the export's own.",
+      i = "Change it in {.arg model} or {.arg data}."
+    ))
+  }
+  for (name in intersect(names(given), c("statenames", "paramnames", "accumvars"))) {
+    given[name] <- list(union(ours[[name]], given[[name]]))
+  }
+  if ("globals" %in% names(given)) {
+    code <- c(as.character(ours$globals), as.character(given$globals))
+    given$globals <- pomp::Csnippet(paste(code, collapse = "\n"))
+  }
+  replace(ours, names(given), given)
 }
 
 pomp_dialect <- function() {
@@ -100,11 +133,7 @@ reserved_words <- function(languages) {
 new_pomp_writer <- function(problem) {
   model <- problem$model
   dialect <- pomp_dialect()
-  # pomp calls a transformed parameter `T_beta`.
-  flat <- c(
-    names(model$param_sizes), sub("]", "", chartr("[", "_", names(model$params)), fixed = TRUE)
-  )
-  dialect$reserved <- c(dialect$reserved, paste0("T_", flat))
+  dialect$reserved <- c(dialect$reserved, pomp_macros(model))
   writer <- new_writer(model, dialect)
   names <- writer$names
   elements <- function(names, sizes) Map(claim_elements, names, sizes, list(writer))
@@ -122,6 +151,27 @@ new_pomp_writer <- function(problem) {
   writer$records <- Map(new_record, model$streams, names$stream, list(writer))
   check_shared_sources(writer)
   writer
+}
+
+#' The names that pomp makes of the model's: `T_beta`, `DS`, `E_cases` and `V_cases_cases`
+#' @noRd
+pomp_macros <- function(model) {
+  flat <- function(names, sizes) {
+    sizes <- rep_len(sizes, length(names))
+    names <- gsub("[^A-Za-z0-9]+", "_", names, useBytes = TRUE)
+    as.character(unlist(Map(function(name, size) {
+      if (size == 1) name else paste0(name, "_", seq_len(size))
+    }, names, sizes)))
+  }
+  params <- c(names(model$param_sizes), flat(names(model$param_sizes), model$param_sizes))
+  states <- c(
+    flat(model$compartments, n_strata(model)), flat(names(model$latents), latent_sizes(model))
+  )
+  series <- flat(names(model$streams), stream_sizes(model))
+  c(
+    paste0("T_", params), paste0("D", states), paste0("E_", series),
+    if (length(series) <= most_pomp_series) variance_names(series)
+  )
 }
 
 add_states <- function(writer, names, sizes, accumulate = FALSE) {

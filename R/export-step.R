@@ -124,7 +124,11 @@ exit_chances <- function(writer, kind, values, amounts) {
     ),
     total = total,
     leave = if (kind == "rate") sprintf("-expm1(-%s)", hazard) else total,
-    stay = if (kind == "rate") sprintf("exp(-%s)", hazard) else sprintf("checked(1 - %s)", total)
+    stay = if (kind == "rate") {
+      sprintf("exp(-%s)", hazard)
+    } else {
+      writer$dialect$checked(paste("1 -", total), "1 - prob")
+    }
   )
 }
 

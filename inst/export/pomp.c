@@ -21,6 +21,9 @@ static inline double probability(double p) {
   return p > 1 ? 1 : p;
 }
 
+// A Kalman update leaves fractions of people, or fewer than none.
+static inline double as_people(double x) { return x < 0 ? 0 : nearbyint(x); }
+
 static inline double thin(double members, double p) { return rbinom(members, probability(p)); }
 
 static inline double sum_of(int n, const double *x) {
@@ -84,6 +87,25 @@ static inline double rgamma_below(double shape, double scale, double upper) {
   const double x = rgamma(shape, scale);
   if (!(x > upper)) return x;
   return fmin(qgamma(pgamma(upper, shape, scale, 1, 1) - exp_rand(), shape, scale, 1, 1), upper);
+}
+
+static inline double mean_norm_between(double mean, double sd, double lower, double upper) {
+  if (sd == 0 || lower == upper) return fmin(fmax(mean, lower), upper);
+  if (lower > mean) return -mean_norm_between(-mean, sd, -upper, -lower);
+  const double a = (lower - mean) / sd, b = (upper - mean) / sd, high = pnorm(b, 0, 1, 1, 1);
+  const double fall = exp(dnorm(a, 0, 1, 1) - high) - exp(dnorm(b, 0, 1, 1) - high);
+  return mean - sd * fall / expm1(pnorm(a, 0, 1, 1, 1) - high);
+}
+
+static inline double mean_lnorm_below(double meanlog, double sdlog, double upper) {
+  if (sdlog == 0) return fmin(exp(meanlog), upper);
+  const double z = (log(upper) - meanlog) / sdlog;
+  return exp(meanlog + sdlog * sdlog / 2 + pnorm(z - sdlog, 0, 1, 1, 1) - pnorm(z, 0, 1, 1, 1));
+}
+
+static inline double mean_gamma_below(double shape, double scale, double upper) {
+  return shape * scale *
+         exp(pgamma(upper, shape + 1, scale, 1, 1) - pgamma(upper, shape, scale, 1, 1));
 }
 
 // A count of `n` groups of members, each reported with its chance, and of a Poisson background

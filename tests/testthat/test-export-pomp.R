@@ -127,3 +127,39 @@ test_that("what pomp cannot express is refused by name", {
   expect_refusal(pal_as_pomp(model, data.frame(time = 1, a = 0, b = 1)), "\"a\" and \"b\" split")
   expect_refusal(pal_as_pomp(model), "`data` is missing")
 })
+
+test_that("states and counts are found by name, in any order", {
+  skip_if_not_installed("pomp")
+  model <- busy_model()
+  export <- suppressMessages(pal_as_pomp(model, busy_data(model)))
+  start <- pomp::rinit(export)[, 1]
+  filter <- function(order) {
+    given <- pomp::pomp(export, rinit = function(...) start[order])
+    withr::with_seed(1, pomp::logLik(pomp::pfilter(given, Np = 500)))
+  }
+  expect_gt(filter(seq_along(start)), -Inf)
+  expect_identical(filter(rev(seq_along(start))), filter(seq_along(start)))
+
+  run <- pomp::simulate(export, seed = 1)
+  density <- function(y) {
+    pomp::dmeasure(export, y = y, x = pomp::states(run), times = pomp::time(run), log = TRUE)
+  }
+  counts <- pomp::obs(run)
+  expect_identical(density(counts[rev(rownames(counts)), ]), density(counts))
+})
+
+test_that("arguments for pomp replace the export's, or add to them", {
+  skip_if_not_installed("pomp")
+  model <- school_model(763, dist = "poisson")
+  export <- pal_as_pomp(
+    model, boarding_school,
+    partrans = pomp::parameter_trans(log = "beta"), paramnames = "beta",
+    globals = "static const double first = 5;",
+    rinit = pomp::Csnippet("R = 0; I = first; S = 763 - first;")
+  )
+  expect_equal(
+    pomp::coef(export, transform = TRUE), replace(coef(model), "beta", log(coef(model)[["beta"]]))
+  )
+  expect_equal(pomp::rinit(export)[c("S", "I"), 1], c(S = 758, I = 5))
+  expect_refusal(pal_as_pomp(model, boarding_school, t0 = 3), "`t0` cannot be passed")
+})

@@ -54,3 +54,15 @@ test_that("what Stan cannot express is refused by name", {
   expect_refusal(pal_stan(case$fallback(), case$data, list()), "closure that could not be traced")
   expect_refusal(pal_stan(school_model(), boarding_school, list()), "no prior for `beta`")
 })
+
+test_that("Stan's newer keywords are renamed", {
+  for (word in c("fatal_error", "complex_vector", "sum_to_zero_vector", "row_stochastic_matrix")) {
+    model <- pal_model(
+      initial = list(I = 12, R = 0),
+      flows = list(recovery = pal_flow("I", "R", rate = stats::reformulate(word))),
+      observe = list(ill = pal_prevalence("I", 0.9)), params = stats::setNames(list(0.3), word)
+    )
+    expect_message(program <- pal_stan(model, ward_data(), flat_priors(model)), "In Stan")
+    expect_identical(summary(program)$stan, paste0(word, "_"))
+  }
+})
