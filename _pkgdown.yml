@@ -31,7 +31,7 @@ reference:
   - title: Forecast and interpret
     contents: [predict.pal_fit, pal_forecast-methods, pal_smooth, pal_r0]
   - title: Work with other packages
-    contents: [pal_as_pomp, pal_stan, pal_tidiers, pal_mcmc-conversions]
+    contents: [pal_as_pomp, pal_stan, pal_tidiers, pal_mcmc-conversions, pal_pointwise]
   - title: Data sets
     contents: [boarding_school, measles_uk, pal_example_data]
 

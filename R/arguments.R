@@ -112,17 +112,6 @@ resolve_seed <- function(seed) {
   check_count(seed, min = -.Machine$integer.max)
 }
 
-#' `NULL` takes the option `epipal.threads`, else all the cores
-#' @noRd
-resolve_threads <- function(threads) {
-  threads <- threads %||% getOption("epipal.threads")
-  if (!is.null(threads)) {
-    return(check_count(threads, max = 1024))
-  }
-  checking <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  as.integer(min(defaultNumThreads(), if (checking) 2))
-}
-
 is_plain_number <- function(x) {
   !is_traced(x) && (is.numeric(x) || is.logical(x))
 }

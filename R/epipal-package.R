@@ -33,7 +33,9 @@
 #' If you know pomp, see `vignette("pomp-users")`.
 #'
 #' @section Options:
-#' * `epipal.threads`: the most threads to use. By default, all the cores.
+#' * `epipal.threads`: the most threads to use. By default, the cores that
+#'   [parallelly::availableCores()] allows, within `RCPP_PARALLEL_NUM_THREADS` and
+#'   `OMP_THREAD_LIMIT`. A forked process, as in `parallel::mclapply()`, always uses one.
 #' * `epipal.data_dir`: where [pal_example_data()] looks, in place of the environment variable
 #'   `EPIPAL_DATA_DIR`.
 #' * `epipal.checkpoint_seconds`: the time between checkpoints. By default it is 1, or ten times

@@ -1,12 +1,5 @@
 # pomp masks `logLik()` with an S4 generic whose default is NA. Its other generics fall back on S3.
 
-.onLoad <- function(libname, pkgname) {
-  setHook(packageEvent("pomp", "onLoad"), function(...) register_with_pomp())
-  if (isNamespaceLoaded("pomp")) {
-    register_with_pomp()
-  }
-}
-
 #' Send each class of ours that has a `logLik()` method from pomp's generic back to it
 #' @noRd
 register_with_pomp <- function() {

@@ -28,8 +28,8 @@
 #'   are, and otherwise guided.
 #' @param seed A whole number, or `NULL` to take one from R's generator. One seed gives one result
 #'   on a given machine, whatever `threads` is.
-#' @param threads The most threads to use. The default is the option `epipal.threads`, or else all
-#'   the cores.
+#' @param threads The most threads to use. The default is the option `epipal.threads`, or else the
+#'   cores that the process is allowed: see [epipal-package].
 #' @param summaries Whether to keep the mean and standard deviation of each compartment and latent.
 #' @param quantiles Probabilities, to keep those quantiles too, and the prediction of each count
 #'   from the rows before it. This is several times slower.

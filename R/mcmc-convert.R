@@ -1,9 +1,19 @@
 #' Use the draws in other packages
 #'
-#' The functions of posterior and bayesplot take a [pal_mcmc()] result as it is, and coda's take it
-#' after `coda::as.mcmc.list()`. `coda::as.mcmc()` puts the chains end to end. bayesplot's
-#' `nuts_params()`, `log_posterior()`, `rhat()` and `neff_ratio()` work too. The log posterior is on
-#' the unconstrained scale, and up to a constant.
+#' posterior takes a [pal_mcmc()] result as it is, in three ways:
+#'
+#' * `summarise_draws()`, `as_draws_df()`, `ndraws()`, `variables()`, `subset_draws()`,
+#'   `thin_draws()` and its other functions of whole sets of draws treat it as a `draws_array`.
+#'   What they return is posterior's object, not a `pal_mcmc`.
+#' * `rhat()`, `ess_bulk()`, `mcse_mean()`, `sd()` and the like give a value for each parameter.
+#'   With several `probs`, `quantile2()` and the like give a column for each.
+#' * Its helpers for one variable, such as `autocorrelation()` and `z_scale()`, need
+#'   `extract_variable_matrix()` first.
+#'
+#' bayesplot's plots take the result too, as do its `nuts_params()`, `log_posterior()`, `rhat()` and
+#' `neff_ratio()`. The log posterior is on the unconstrained scale, and up to a constant. coda's
+#' functions take it after `coda::as.mcmc.list()`; `coda::as.mcmc()` puts the chains end to end. For
+#' loo, see [pal_pointwise()].
 #'
 #' @param x A `pal_mcmc`.
 #' @param ... Not used.
