@@ -36,8 +36,6 @@ new_writer <- function(model, dialect) {
   writer
 }
 
-#' `what` and `hint` are cli templates
-#' @noRd
 #' In words, the parts of a model that neither export can write
 #' @noRd
 unexportable_parts <- function(model) {
@@ -53,6 +51,8 @@ unexportable_parts <- function(model) {
   )))
 }
 
+#' `what` and `hint` are cli templates
+#' @noRd
 stop_export <- function(dialect, what, hint, .envir = parent.frame()) {
   stop_epipal(
     c(paste0("The export to ", dialect$name, " cannot express ", what, "."), i = hint),

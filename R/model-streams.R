@@ -115,10 +115,10 @@ formula_stream <- function(signal, stream, pool, text) {
 lower_proportion <- function(context, stream, cells, places, name) {
   tracer <- context$tracer
   where <- sprintf("stream `%s`", name)
-  people <- function(names) {
-    match_known(names, unique(unlist(lapply(places, names))), "compartment or flow", where)
-    parts <- context$stages[unlist(places$compartment[names])]
-    rows <- unlist(places$flow[setdiff(names, names(places$compartment))])
+  people <- function(of) {
+    match_known(of, unique(unlist(lapply(places, names))), "compartment or flow", where)
+    parts <- context$stages[unlist(places$compartment[of])]
+    rows <- unlist(places$flow[setdiff(of, names(places$compartment))])
     if (length(rows) > 0) {
       parts <- c(parts, traced_leaf(tracer, "flow", rows, max(1, length(context$strata))))
     }

@@ -36,24 +36,24 @@
 A matrix with a row for each estimated parameter, on its natural scale.
 }
 \description{
-The PAL's estimates are consistent, but its curvature leaves out the epidemic's own noise, so
-intervals from the curvature alone can be far too narrow. The default methods measure that noise
-by simulating from the fit.
+The moment filter's curvature can be trusted, so a moment fit's default intervals are Wald's. The
+PAL's leaves out the epidemic's own noise, so a PAL fit's are found by simulating from the fit.
 }
 \details{
 \itemize{
-\item \code{"sandwich"}, the default for a PAL or Laplace fit, is \eqn{H^{-1} V H^{-1}}. \eqn{H} is the
-curvature of the log-likelihood, and \eqn{V} the variance of its gradient over data simulated
-at the estimate.
-\item \code{"bootstrap"} fits the model to those data. Its intervals are the percentiles of the estimates.
-\item \code{"wald"} is \eqn{H^{-1}}, and \code{"profile"} uses \code{\link[=profile.pal_fit]{profile.pal_fit()}}. \strong{Both trust the PAL's own
-curvature, which is often far too sharp:} a 95\% interval may cover half the time. For
-\code{vcov()}, \code{"profile"} gives the Wald correlations, with the standard errors that match the
-widths of the profile intervals.
+\item \code{"wald"} is \eqn{H^{-1}}, where \eqn{H} is the curvature of the log-likelihood. \code{"profile"}
+uses \code{\link[=profile.pal_fit]{profile.pal_fit()}}. \strong{On the PAL both are often far too narrow.} For \code{vcov()},
+\code{"profile"} gives the Wald correlations, with standard errors to match the profile intervals.
+\item \code{"bootstrap"} fits the model to data simulated at the estimate. Its intervals are the
+percentiles of those estimates.
+\item \code{"sandwich"} is \eqn{H^{-1} V H^{-1}}, where \eqn{V} is the variance of the gradient over those
+data. That amounts to one Newton step in place of each refit. It is the default for a PAL or
+Laplace fit, unless a trial of second steps casts doubt on it, and the bootstrap then shows it
+to be off by over a factor of 2. That happens when an outbreak starts from a few cases.
 }
 
-A PALSMC fit holds a covariance from its own information, which is its \code{"wald"} and its default.
-It has no \code{"sandwich"}.
+A fit with particles has no \code{"sandwich"}. Its \code{"wald"}, the default, is the moment fit's, widened
+by the distance between the two estimates.
 
 Simulated data have the same missing counts as the real ones. Outbreaks that die out, with under
 a tenth of the data's total, are replaced by others. Every method takes the model to be right:

@@ -45,7 +45,9 @@ If you know pomp, see \code{vignette("pomp-users")}.
 \section{Options}{
 
 \itemize{
-\item \code{epipal.threads}: the most threads to use. By default, all the cores.
+\item \code{epipal.threads}: the most threads to use. By default, the cores that
+\code{\link[parallelly:availableCores]{parallelly::availableCores()}} allows, within \code{RCPP_PARALLEL_NUM_THREADS} and
+\code{OMP_THREAD_LIMIT}. A forked process, as in \code{parallel::mclapply()}, always uses one.
 \item \code{epipal.data_dir}: where \code{\link[=pal_example_data]{pal_example_data()}} looks, in place of the environment variable
 \code{EPIPAL_DATA_DIR}.
 \item \code{epipal.checkpoint_seconds}: the time between checkpoints. By default it is 1, or ten times

@@ -13,6 +13,8 @@ and operations can be counted only as they are made.
 \tabular{rl}{
    At most \tab Of \cr
    1,000,000 \tab compartments times strata \cr
+   1,000 \tab stages in a compartment \cr
+   2,000 \tab steps in a delay \cr
    2,000 \tab compartments in a matrix model \cr
    1,000,000 \tab parameter values \cr
    100,000 \tab nodes in a model's expression graph \cr
@@ -22,6 +24,7 @@ and operations can be counted only as they are made.
    10,000,000 \tab time steps in one run \cr
    10,000,000 \tab operations in a compiled model \cr
    2,000 \tab parameter values sampled by MCMC \cr
+   4,000,000,000 \tab bytes of the moment filter's covariances \cr
    2,000,000,000 \tab bytes of MCMC draws \cr
    8,000,000,000 \tab bytes of particles \cr
 }

@@ -7,31 +7,50 @@
 pal_as_pomp(model, data, params = NULL, ...)
 }
 \arguments{
-\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}.}
+\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}. The filters also take a result of
+\code{\link[=pal_fit]{pal_fit()}}, which stands for its model at the estimate.}
 
-\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes.}
+\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
 
 \item{params}{Values that override some or all of the model's, by name: a list, or a flat vector
-like \code{coef(model)}.}
+like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a data
+frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added, and
+use the workers of any \code{future::plan()}.}
 
-\item{...}{Passed to \code{pomp::pomp()}, such as \code{cdir} and \code{cfile} to keep the C file.}
+\item{...}{Passed to \code{pomp::pomp()}, such as \code{cdir} and \code{cfile} to keep the C file. A component,
+such as \code{partrans} or \code{rinit}, replaces the export's; an \code{rinit} must name every state, in any
+order. \code{statenames}, \code{paramnames}, \code{accumvars} and \code{globals} are added to the export's.}
 }
 \value{
-A pomp object with \code{rinit}, \code{rprocess}, \code{dmeasure}, \code{rmeasure}, covariates, accumulators,
-parameters, and transformations that keep them within their bounds.
+A pomp object with \code{rinit}, \code{rprocess}, \code{skeleton}, \code{dmeasure}, \code{rmeasure}, \code{emeasure},
+\code{vmeasure}, covariates, accumulators, parameters, and transformations that keep them within
+their bounds.
 }
 \description{
 Writes the model as C snippets, and builds a pomp object on which \code{pomp::pfilter()},
-\code{pomp::mif2()} and \code{simulate()} run. The snippets hold the exact stochastic model, so pomp's
-filter estimates the same likelihood as \code{\link[=pal_pfilter]{pal_pfilter()}}. \code{pomp::spy()} shows them. Like any C
-snippet, they need a compiler.
+\code{pomp::mif2()}, \code{pomp::trajectory()}, \code{pomp::enkf()} and \code{simulate()} run. The snippets hold the
+exact stochastic model, so pomp's particle filter estimates the same likelihood as
+\code{\link[=pal_pfilter]{pal_pfilter()}}. \code{pomp::spy()} shows them. Like any C snippet, they need a compiler.
 }
 \section{Names}{
 
 Vectors are numbered: \code{beta[2]} becomes \code{beta_2}, and compartment \code{S} in the second stratum
-\code{S_2}. A name that C or pomp cannot take is changed, with a message: \code{lik} becomes \code{lik_}.
+\code{S_2}. A name that C or pomp cannot take is changed, with a message: \code{lik} becomes \code{lik_},
+and \code{DH} becomes \code{DH_} if there is a compartment \code{H}, as pomp's skeleton uses that name.
 Latents, held values and the people counted by incidence streams become further state variables.
 Dates become the model's \code{t}, which counts from \code{t0}.
+}
+
+\section{The skeleton and the Kalman filters}{
+
+The skeleton is a map: the model's step, with each random draw replaced by its mean.
+\code{pomp::trajectory()} starts it from \code{rinit}, which is random unless \code{initial_draw} is \code{"fixed"}.
+
+\code{emeasure} and \code{vmeasure} are the exact mean and covariance of the counts, given the state.
+\code{vmeasure} is written for up to 50 series. \code{pomp::enkf()} needs complete data, and stops where a
+variance is zero, as for a binomial count of nobody: give the stream a \code{background}, or pass your
+own \code{vmeasure}. Its updates leave fractions of people, so the step first rounds each compartment
+to a whole number, of at least zero.
 }
 
 \section{What is refused}{

@@ -28,8 +28,8 @@ autocorrelation beside their simulated values.}
 
 \item{strata}{The strata to plot. By default, all.}
 
-\item{fit}{A result of \code{\link[=pal_fit]{pal_fit()}} or \code{\link[=pal_mcmc]{pal_mcmc()}}, or a filter. A posterior is checked at its
-mean.}
+\item{fit}{A result of \code{\link[=pal_fit]{pal_fit()}} or \code{\link[=pal_mcmc]{pal_mcmc()}}, or a filter. A posterior's residuals are
+tested over its draws, and its other checks are made at the best of them.}
 
 \item{effort}{A multiplier on the work allowed, which by default is some seconds. More gives a
 large model more simulations, and the exact filter more particles.}
@@ -37,8 +37,8 @@ large model more simulations, and the exact filter more particles.}
 \item{seed}{A whole number, or \code{NULL} to take one from R's generator. One seed gives one result
 on a given machine, whatever \code{threads} is.}
 
-\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else all
-the cores.}
+\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else the
+cores that the process is allowed: see \link{epipal-package}.}
 }
 \value{
 A \code{pal_check}, with \code{passed}, which is \code{TRUE} if no check failed, and the numbers behind
@@ -47,14 +47,15 @@ have a row for each \code{check}, with its \code{status} (\code{"pass"}, \code{"
 and \code{advice}.
 }
 \description{
-Runs seven checks, and says in plain words what it found and what to try.
+Runs eight checks, and says in plain words what it found and what to try.
 }
 \details{
 \tabular{ll}{
    Check \tab It fails when \cr
    \code{convergence} \tab The search stopped early or at a bound, or the chains disagree. \cr
    \code{identification} \tab Some combination of the parameters can vary widely and fit as well. \cr
-   \code{exact} \tab The exact likelihood is far below the PAL, or clearly higher at a point nearby. \cr
+   \code{exact} \tab The exact likelihood is far lower, zero, or clearly higher at a point nearby. \cr
+   \code{fadeouts} \tab Simulations die out while the data go on, which only the exact likelihood follows. \cr
    \code{dispersion} \tab The one-step predictions miss by more than on data simulated from the fit. \cr
    \code{autocorrelation} \tab Their misses follow one another more, or less, than on those data. \cr
    \code{particles} \tab The fit's own particle filter often rests on a handful of particles. \cr
@@ -62,9 +63,9 @@ Runs seven checks, and says in plain words what it found and what to try.
 }
 
 
-The misses are randomised quantile residuals. The PAL's predictions leave out the epidemic's own
-noise, so even under the right model these are not independent and standard normal. That is why
-they are compared with simulations, and not with a textbook distribution.
+The misses are randomised quantile residuals of the moment filter's predictions, whichever
+likelihood was fitted. Those are approximate, so the residuals are compared with simulations, and
+not with a textbook distribution.
 
 A check that cannot be made is \code{"unknown"}. In particular the exact filter may collapse, on large
 counts or a model that does not fit, and that says nothing about the PAL.

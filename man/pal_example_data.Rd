@@ -2,9 +2,9 @@
 % Please edit documentation in R/data-examples.R
 \name{pal_example_data}
 \alias{pal_example_data}
-\title{Data of the rotavirus and influenza studies}
+\title{Data of the rotavirus, influenza and COVID-19 studies}
 \source{
-\url{https://github.com/LorenzoRimella/PAL}
+\url{https://github.com/LorenzoRimella/PAL}, \url{https://github.com/nychealth/coronavirus-data}
 }
 \usage{
 pal_example_data(
@@ -13,17 +13,18 @@ pal_example_data(
 )
 }
 \arguments{
-\item{name}{\code{"rotavirus"} or \code{"flu_1957"}.}
+\item{name}{\code{"rotavirus"}, \code{"flu_1957"} or \code{"nyc_covid"}.}
 
 \item{dir}{A folder that holds the file, or \code{""} to download it.}
 }
 \value{
-A data frame in long form, with columns \code{time}, \code{stratum} and \code{cases}.
+A data frame of \code{time}, \code{stratum} and \code{cases}, or for New York of \code{date}, \code{cases},
+\code{admissions} and \code{deaths}.
 }
 \description{
-Two data sets that Whitehouse, Whiteley and Rimella (2023) analyse. They are not part of epipal:
-this function reads them from \code{dir}, or else downloads them once from those authors' repository
-into \code{tools::R_user_dir("epipal", "cache")}. Either way it checks each file's SHA-256 sum.
+These data sets are not part of epipal. This function reads them from \code{dir}, or else downloads
+them once into \code{tools::R_user_dir("epipal", "cache")}. Either way it checks each file's SHA-256
+sum. The first two come from the repository of Whitehouse, Whiteley and Rimella (2023).
 }
 \details{
 \itemize{
@@ -33,6 +34,9 @@ from Weidemann et al., by way of Stocks, Britton and Hoehle (2020).
 \item \code{"flu_1957"}, from the file \code{flu_data_1957.csv}: weekly reports of influenza in Wales in 1957,
 at ages \code{"00-04"}, \code{"05-14"}, \code{"15-44"} and \code{"45+"}. Times are dates. The data are from
 Vynnycky and Edmunds (2008), by way of Andrade and Duggan (2020).
+\item \code{"nyc_covid"}, from the file \code{data-by-day.csv}: daily COVID-19 cases, hospital admissions and
+deaths in New York City by date of event, from 29 February 2020. The data are from the NYC
+Department of Health and Mental Hygiene.
 }
 }
 \examples{

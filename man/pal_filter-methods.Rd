@@ -36,8 +36,8 @@ stratum.}
 \code{name} and \code{stratum}, its \code{mean}, any \code{sd} and quantiles, and the \code{observed} count.
 Compartments and latents are given the counts up to and including that time, and streams only
 the counts before it. \code{summary()} adds the rows that fitted worst. \code{plot()} gives a ggplot,
-with 50\% and 95\% bands for a particle filter, which it runs again if it did not keep those
-quantiles.
+with 50\% and 95\% bands for the moment filter and for a particle filter, which it runs again if
+it did not keep those quantiles.
 }
 \description{
 \code{\link[=pal_filter]{pal_filter()}}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} return a \code{pal_filter}. Its useful fields are:

@@ -2,23 +2,31 @@
 % Please edit documentation in R/filter-pal.R
 \name{pal_filter}
 \alias{pal_filter}
-\title{Filter the hidden epidemic with the PAL}
+\title{Filter the hidden epidemic deterministically}
 \usage{
-pal_filter(model, data, params = NULL, method = "auto")
+pal_filter(model, data, params = NULL, method = "auto", blocks = NULL)
 }
 \arguments{
-\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}.}
+\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}. The filters also take a result of
+\code{\link[=pal_fit]{pal_fit()}}, which stands for its model at the estimate.}
 
-\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes.}
+\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
 
 \item{params}{Values that override some or all of the model's, by name: a list, or a flat vector
-like \code{coef(model)}.}
+like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a data
+frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added, and
+use the workers of any \code{future::plan()}.}
 
 \item{method}{\code{"pal"} for a model without latents. \code{"laplace"} also takes latents that only
 affect reporting, and are drawn afresh for each row: it integrates each out by a quadrature
-centred on its Laplace approximation, and updates with its posterior mean. \code{"auto"} picks
-between them. For other latents, see \code{\link[=pal_smc]{pal_smc()}}. \code{"ode"} and \code{"lna"} are the classical
+centred on its Laplace approximation, and updates with its posterior mean. \code{"moments"}, the
+moment filter, takes any model, and is much closer to the exact likelihood: see \link{pal_methods}.
+\code{"auto"} takes the first of these that suits the model. \code{"ode"} and \code{"lna"} are the classical
 likelihoods of \link{pal_comparators}, whose gradients come from differences.}
+
+\item{blocks}{For \code{"moments"}: \code{"strata"}, or a list of groups of strata, keeps a covariance only
+within each. The cost then grows in step with the strata, and the error is small when the
+blocks are weakly coupled.}
 }
 \value{
 A \code{pal_filter}: see \link{pal_filter-methods}.
@@ -26,7 +34,7 @@ A \code{pal_filter}: see \link{pal_filter-methods}.
 \description{
 Runs the deterministic filter of \code{\link[=pal_loglik]{pal_loglik()}}, and keeps what it found at each row: the
 expected size of each compartment given the counts so far, and the expected counts given those
-before.
+before. The moment filter also gives their standard deviations and bands.
 }
 \examples{
 sir <- pal_model(

@@ -17,13 +17,15 @@ pal_fit(
   threads = NULL,
   checkpoint = NULL,
   iterations = NULL,
-  ...
+  ...,
+  priors = NULL
 )
 }
 \arguments{
-\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}.}
+\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}. The filters also take a result of
+\code{\link[=pal_fit]{pal_fit()}}, which stands for its model at the estimate.}
 
-\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes.}
+\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
 
 \item{params}{Starting values that override some or all of the model's, by name: a list, or a
 flat vector like \code{coef(model)}.}
@@ -31,30 +33,39 @@ flat vector like \code{coef(model)}.}
 \item{fixed}{Names of parameters to keep at their starting values, such as \code{"gamma"} or
 \code{"beta[2]"}.}
 
-\item{method}{\code{"pal"} or \code{"laplace"}, as in \code{\link[=pal_loglik]{pal_loglik()}}, or \code{"smc"} for the likelihood of
-\code{\link[=pal_smc]{pal_smc()}}. \code{"auto"} takes the first of these that suits the model. \code{"ode"} and \code{"lna"}
-are the classical likelihoods of \link{pal_comparators}.}
+\item{method}{\code{"pal"} or \code{"laplace"}, as in \code{\link[=pal_loglik]{pal_loglik()}}, or \code{"palsmc"} (also spelt \code{"smc"})
+for the likelihood of \code{\link[=pal_smc]{pal_smc()}}. \code{"auto"} takes the first of these that suits the model,
+but \code{"moments"} for one with a delay, a truncation, a walk, normal reports, a proportion or a
+measurement.
+\code{"moments"} is the moment filter, and \code{"exact"} the likelihood of \code{\link[=pal_pfilter]{pal_pfilter()}}. Both take
+any model: see \link{pal_methods}.
+\code{"ode"} and \code{"lna"} are the classical likelihoods of \link{pal_comparators}.}
 
 \item{starts}{The number of starts: the first is \code{params}, and the others are random points round
-it. The default is 4, or 1 for \code{"smc"}. Or the starts themselves: a data frame or matrix with a
-row for each and flat names for its columns, or a list of values like \code{params}.}
+it. The default is 4, or 1 with particles. Or the starts themselves: a data frame or matrix with
+a row for each and flat names for its columns, or a list of values like \code{params}.}
 
-\item{particles, blocks}{For \code{"smc"} only: see \code{\link[=pal_smc]{pal_smc()}}. The default is 1,000 particles.}
+\item{particles, blocks}{See \code{\link[=pal_smc]{pal_smc()}}. The default is 1,000 particles.}
 
 \item{seed}{A whole number, or \code{NULL} to take one from R's generator. One seed gives one result
 on a given machine, whatever \code{threads} is.}
 
-\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else all
-the cores.}
+\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else the
+cores that the process is allowed: see \link{epipal-package}.}
 
 \item{checkpoint}{The path of a file in which to keep the progress. If the fit is killed, the
 same call resumes from it, and gives the result of an uninterrupted run. A file made with
 another model, data or settings is refused.}
 
-\item{iterations}{For \code{"smc"} only: the most steps from each start, by default 900. Each costs
-about three runs of the filter.}
+\item{iterations}{With particles: the most passes of iterated filtering, and looks, from each
+start. The default is 900, and a few dozen are usual.}
 
 \item{...}{Not used.}
+
+\item{priors}{As in \code{\link[=pal_mcmc]{pal_mcmc()}}, for some or all of the parameters. The fit is then the posterior
+mode on their natural scale, and its intervals and profiles include the priors. \code{logLik()} does
+not. It needs a deterministic likelihood, so \code{"auto"} takes \code{"moments"} in place of particles.
+The mode of a hierarchy's spread can be zero: give that a prior which vanishes there.}
 }
 \value{
 A \code{pal_fit}: see \link{pal_fit-methods}, and \code{\link[=confint.pal_fit]{confint.pal_fit()}} for intervals.
@@ -73,23 +84,23 @@ whether the starts agreed.
 }
 \section{Fitting with particles}{
 
-Latents that drive the epidemic, or that depend on their past, need the likelihood of
-\code{\link[=pal_smc]{pal_smc()}}, which is noisy. Each start begins from a deterministic fit with those latents at
-their means, or from its own point if the filter scores that higher. It then follows the filter's
-gradient, scaled by an estimate of the information, with a step size that adapts. It climbs with
-a quarter of the \code{particles} until the log-likelihood levels off, and settles with all of them
-until it does so again. If the log-likelihood's standard deviation is then above 10, the gradient
-is no longer a good guide, and a last stage compares values alone. The estimate is the mean of
-the last iterates. \code{plot(fit, "trace")} shows the path, and \code{update()} goes on from its end.
+The likelihoods of \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} are noisy. Each start begins with a fit by the
+moment filter, or from its own point if the particles score that higher. Bursts of iterated
+filtering (IF2) then go on from there, with a random walk that has the shape of the moment fit's
+covariance, so there is nothing to tune. The estimate moves only to a point that fresh runs score
+higher, so it is never worse than the start, beyond their noise. The fit has converged when a
+burst gains nothing, and nor does a look at points all round it. With \code{blocks}, each block's own
+parameters wander within it, and the looks move the shared ones. \code{plot(fit, "trace")} shows the
+path, and \code{update()} goes on from its end.
 
 The log-likelihood is the mean of 8 fresh runs with five times the \code{particles}, and comes with
 its Monte Carlo standard error. A noisy filter's is too low, so compare fits that have like
-numbers of particles. A search that ends clearly below its start is reported as not converged.
+numbers of particles.
 
-Standard errors come from differences of the noisy gradient, so they vary with the \code{seed}. With
-over 30 parameters only the overall size of the curvature is measured, and they are rough. They
-allow for the latents' noise, but not for that of single infections, nor for the estimate's own
-Monte Carlo error. Check those that matter with \code{\link[=profile.pal_fit]{profile.pal_fit()}} or the bootstrap.
+Standard errors are the moment fit's, widened by the distance between its estimate and this one.
+Where the infection fades out the moment filter is a poor guide: use \code{\link[=profile.pal_fit]{profile.pal_fit()}}. The PAL
+is poorer still. So if \code{"auto"} finds that PALSMC has gone to such a point, and the exact filter
+scores it far below the start, the start is returned, with a warning.
 }
 
 \section{Several processes}{
@@ -112,4 +123,8 @@ sir <- pal_model(
 fit <- pal_fit(sir, boarding_school, seed = 1)
 fit
 pal_fit(sir, boarding_school, params = list(q = 0.9), fixed = "q", seed = 1)
+}
+\references{
+Ionides, Nguyen, Atchade, Stoev and King (2015). Inference for dynamic and latent
+variable models via iterated, perturbed Bayes maps. \emph{PNAS}, 112.
 }

@@ -6,7 +6,7 @@
 \alias{pal_death}
 \title{Flows between compartments, births and deaths}
 \usage{
-pal_flow(from, to, rate = NULL, prob = NULL, move = NULL)
+pal_flow(from, to, rate = NULL, prob = NULL, move = NULL, count = NULL)
 
 pal_birth(to, rate)
 
@@ -21,7 +21,12 @@ of the two. A rate is per person and unit of time, except that births are Poisso
 \code{rate * dt}. A list gives one for each pair of compartments.}
 
 \item{move}{For a flow across strata, the strata of arrival, named by the strata of origin:
-\code{c("0-4" = "5-59")}. Strata that it does not name have no such flow.}
+\code{c("0-4" = "5-59")}. Strata that it does not name have no such flow. With crossed strata, a
+list moves along an axis: \code{list(dose = c(none = "one"))}.}
+
+\item{count}{In place of \code{rate} or \code{prob}: so many people in a unit of time, from each
+compartment and stratum, or all who are there if fewer. They go before the others leave. A
+fraction of a person in a step is rounded up or down at random.}
 }
 \value{
 A description of the flow, for \code{\link[=pal_model]{pal_model()}}.
@@ -38,6 +43,7 @@ one kind; so do its deaths, which are a stage of their own.
 \examples{
 pal_flow("S", "I", rate = ~ beta * I / N)
 pal_flow(c("S", "I"), c("S", "I"), prob = 0.001, move = c(child = "adult"))
+pal_flow("S", "S", count = ~doses, move = list(dose = c(none = "one")))
 pal_birth("S", rate = ~ mu * N)
 pal_death(c("S", "I", "R"), rate = ~mu)
 }

@@ -13,10 +13,11 @@ Its arguments are \link[=pal_formulas]{formulas} too, and may use earlier latent
 
 \item{shared}{Whether one draw serves all strata.}
 
-\item{every}{\code{"observation"} draws afresh for each observation interval, \code{"step"} for each step.}
+\item{every}{\code{"observation"} draws afresh for each observation interval, \code{"step"} for each step,
+and a number once in so many units of time, from \code{t0}.}
 
 \item{start}{With \code{start}, the latent's own name in \code{dist} is its previous value, and \code{start} is
-the value before the first draw. It may use parameters.}
+the value before the first draw. It may use parameters and covariates.}
 }
 \value{
 A description of the latent.

@@ -3,28 +3,43 @@
 \name{pal_loglik}
 \alias{pal_loglik}
 \alias{pal_objective}
-\title{The Poisson approximate log-likelihood}
+\title{A deterministic log-likelihood}
 \usage{
-pal_loglik(model, data, params = NULL, gradient = FALSE, method = "auto")
+pal_loglik(
+  model,
+  data,
+  params = NULL,
+  gradient = FALSE,
+  method = "auto",
+  blocks = NULL
+)
 
-pal_objective(model, data, method = "auto")
+pal_objective(model, data, method = "auto", blocks = NULL)
 }
 \arguments{
-\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}.}
+\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}. The filters also take a result of
+\code{\link[=pal_fit]{pal_fit()}}, which stands for its model at the estimate.}
 
-\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes.}
+\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
 
 \item{params}{Values that override some or all of the model's, by name: a list, or a flat vector
-like \code{coef(model)}.}
+like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a data
+frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added, and
+use the workers of any \code{future::plan()}.}
 
 \item{gradient}{Whether to add the gradient, on the parameters' natural scale, as the attribute
 \code{"gradient"}. It is exact, and \code{NA} where the value is \code{-Inf}.}
 
 \item{method}{\code{"pal"} for a model without latents. \code{"laplace"} also takes latents that only
 affect reporting, and are drawn afresh for each row: it integrates each out by a quadrature
-centred on its Laplace approximation, and updates with its posterior mean. \code{"auto"} picks
-between them. For other latents, see \code{\link[=pal_smc]{pal_smc()}}. \code{"ode"} and \code{"lna"} are the classical
+centred on its Laplace approximation, and updates with its posterior mean. \code{"moments"}, the
+moment filter, takes any model, and is much closer to the exact likelihood: see \link{pal_methods}.
+\code{"auto"} takes the first of these that suits the model. \code{"ode"} and \code{"lna"} are the classical
 likelihoods of \link{pal_comparators}, whose gradients come from differences.}
+
+\item{blocks}{For \code{"moments"}: \code{"strata"}, or a list of groups of strata, keeps a covariance only
+within each. The cost then grows in step with the strata, and the error is small when the
+blocks are weakly coupled.}
 }
 \value{
 \code{pal_loglik()} returns a number. \code{pal_objective()} returns

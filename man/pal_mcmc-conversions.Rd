@@ -22,10 +22,23 @@ as.mcmc.pal_mcmc(x, ...)
 An object of the other package, holding the draws after the warm-up.
 }
 \description{
-The functions of posterior and bayesplot take a \code{\link[=pal_mcmc]{pal_mcmc()}} result as it is, and coda's take it
-after \code{coda::as.mcmc.list()}. \code{coda::as.mcmc()} puts the chains end to end. bayesplot's
-\code{nuts_params()}, \code{log_posterior()}, \code{rhat()} and \code{neff_ratio()} work too. The log posterior is on
-the unconstrained scale, and up to a constant.
+posterior takes a \code{\link[=pal_mcmc]{pal_mcmc()}} result as it is, in three ways:
+}
+\details{
+\itemize{
+\item \code{summarise_draws()}, \code{as_draws_df()}, \code{ndraws()}, \code{variables()}, \code{subset_draws()},
+\code{thin_draws()} and its other functions of whole sets of draws treat it as a \code{draws_array}.
+What they return is posterior's object, not a \code{pal_mcmc}.
+\item \code{rhat()}, \code{ess_bulk()}, \code{mcse_mean()}, \code{sd()} and the like give a value for each parameter.
+With several \code{probs}, \code{quantile2()} and the like give a column for each.
+\item Its helpers for one variable, such as \code{autocorrelation()} and \code{z_scale()}, need
+\code{extract_variable_matrix()} first.
+}
+
+bayesplot's plots take the result too, as do its \code{nuts_params()}, \code{log_posterior()}, \code{rhat()} and
+\code{neff_ratio()}. The log posterior is on the unconstrained scale, and up to a constant. coda's
+functions take it after \code{coda::as.mcmc.list()}; \code{coda::as.mcmc()} puts the chains end to end. For
+loo, see \code{\link[=pal_pointwise]{pal_pointwise()}}.
 }
 \examples{
 sir <- pal_model(

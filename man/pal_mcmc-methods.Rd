@@ -41,8 +41,8 @@ on a given machine, whatever \code{threads} is.}
 
 \item{times}{The times to simulate. By default, those of the data.}
 
-\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else all
-the cores.}
+\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else the
+cores that the process is allowed: see \link{epipal-package}.}
 
 \item{what}{\code{"trace"}, \code{"densities"} or \code{"pairs"}.}
 

@@ -36,9 +36,10 @@ pal_mcmc(
 )
 }
 \arguments{
-\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}.}
+\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}. The filters also take a result of
+\code{\link[=pal_fit]{pal_fit()}}, which stands for its model at the estimate.}
 
-\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes.}
+\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
 
 \item{priors}{A named list of formulas, such as \code{list(beta = ~ gamma(2, 1))}. The distributions
 are \code{normal(mean, sd, lower, upper)}, \code{gamma(shape, rate)}, \code{beta(a, b)},
@@ -66,12 +67,12 @@ how many more: by default the rest of an interrupted run, or else as many again.
 \item{seed}{A whole number, or \code{NULL} to take one from R's generator. One seed gives one result
 on a given machine, whatever \code{threads} is.}
 
-\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else all
-the cores.}
+\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else the
+cores that the process is allowed: see \link{epipal-package}.}
 
-\item{likelihood}{For \code{"nuts"} and \code{"mh"}: \code{"pal"} or \code{"laplace"}, as \code{method} in \code{\link[=pal_loglik]{pal_loglik()}};
-or a function from the flat named parameters to a log-likelihood, with the attribute
-\code{"gradient"} for NUTS. A function is not kept in the result, so \code{update()} needs it again. For
+\item{likelihood}{For \code{"nuts"} and \code{"mh"}: \code{"pal"}, \code{"laplace"} or \code{"moments"}, as \code{method} in
+\code{\link[=pal_loglik]{pal_loglik()}}; or a function from the flat named parameters to a log-likelihood, with the
+attribute \code{"gradient"} for NUTS. A function is not kept in the result, so \code{update()} needs it again. For
 \code{"pmmh"} and \code{"da"}: \code{"exact"} (the guided filter, and the default), \code{"bootstrap"} (the same
 target) or \code{"palsmc"}. \code{"mh"} also takes \code{"ode"} and \code{"lna"}: see \link{pal_comparators}.}
 
@@ -103,7 +104,7 @@ if they have not mixed. \code{update()} runs them on, with the draws that one lo
 \section{Methods}{
 \tabular{llll}{
    \code{method} \tab Samples the posterior of \tab Draws, warm-up \tab Use it \cr
-   \code{"nuts"} \tab The PAL or Laplace likelihood \tab 1,000, 500 \tab First, and for many parameters \cr
+   \code{"nuts"} \tab The PAL, Laplace or moment likelihood \tab 1,000, 500 \tab First, and for many parameters \cr
    \code{"mh"} \tab The same \tab 10,000, 5,000 \tab When the likelihood has jumps or walls \cr
    \code{"da"} \tab The exact likelihood, or PALSMC \tab 2,500, 600 \tab For the exact answer \cr
    \code{"pmmh"} \tab The same \tab 10,000, 1,000 \tab When the PAL is no guide at all \cr
@@ -112,11 +113,12 @@ if they have not mixed. \code{update()} runs them on, with the draws that one lo
 
 \code{"nuts"} is the No-U-Turn sampler with a dense metric, \code{"mh"} is random-walk Metropolis, and
 \code{"pmmh"} is the same on a particle filter's estimate. \code{"da"} is delayed acceptance: it moves
-several times on a screen made from the PAL, then runs the filter once to accept or reject where
-it got to. The screen is tempered and recentred in the warm-up, and does not change the target.
+several times on a cheap screen, then runs the filter once to accept or reject where it got to.
+The screen is the PAL, or the moment filter where the PAL is far off and that costs little. It is
+tempered and recentred in the warm-up, and does not change the target.
 
 The PAL ignores part of the epidemic's own noise, so its posterior can be too narrow. \code{summary()}
-checks for that.
+checks for that, and \code{likelihood = "moments"} mends it.
 }
 
 \section{Long runs}{

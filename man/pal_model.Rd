@@ -16,18 +16,20 @@ pal_model(
   covariates = NULL,
   dt = 1,
   time_unit = "day",
-  initial_draw = "fixed"
+  initial_draw = "fixed",
+  stages = NULL,
+  interpolate = "constant"
 )
 }
 \arguments{
 \item{initial}{A named list of the compartments' expected counts at the start. Formulas may use
-parameters.}
+parameters, and the covariates' values then.}
 
 \item{flows}{A named list of \code{\link[=pal_flow]{pal_flow()}}, \code{\link[=pal_birth]{pal_birth()}} and \code{\link[=pal_death]{pal_death()}}. A flow without a name
 gets one such as \code{S_to_I}.}
 
-\item{observe}{A named list of \code{\link[=pal_prevalence]{pal_prevalence()}} and \code{\link[=pal_incidence]{pal_incidence()}} streams. The names are
-those of the data's columns.}
+\item{observe}{A named list of streams: \code{\link[=pal_prevalence]{pal_prevalence()}}, \code{\link[=pal_incidence]{pal_incidence()}},
+\code{\link[=pal_proportion]{pal_proportion()}} and \code{\link[=pal_measure]{pal_measure()}}. The names are those of the data's columns.}
 
 \item{params}{A named list of starting values: numbers, vectors or matrices. The elements of a
 vector have flat names such as \code{beta[1]}.}
@@ -35,15 +37,18 @@ vector have flat names such as \code{beta[1]}.}
 \item{bounds}{A named list of \code{c(lower, upper)}, by parameter or by flat name. The default is 0
 to \code{Inf}, or 0 to 1 for a parameter used bare as a \code{report} or \code{prob}.}
 
-\item{strata}{Labels of age groups or places. Each compartment is then a vector in formulas.}
+\item{strata}{Labels of age groups or places. Each compartment is then a vector in formulas. A
+named list, such as \code{list(age = , region = )}, crosses several axes, of which the first varies
+fastest. A stratum is then called like \code{"0-4:north"}, and data, covariates and results have a
+column for each axis.}
 
 \item{define}{A named list of quantities, or \code{\link[=pal_hold]{pal_hold()}}s, for use in formulas. They may use
 each other, in any order.}
 
-\item{latent}{A named list of \code{\link[=pal_latent]{pal_latent()}}.}
+\item{latent}{A named list of \code{\link[=pal_latent]{pal_latent()}} and \code{\link[=pal_walk]{pal_walk()}}.}
 
-\item{covariates}{A data frame with a time column, optionally \code{stratum}, and one column for each
-covariate. A value holds from its time until the next row's.}
+\item{covariates}{A data frame with a time column, optionally \code{stratum} or some of the axes, and
+one column for each covariate.}
 
 \item{dt}{The length of a step, in units of \code{time_unit}.}
 
@@ -51,6 +56,15 @@ covariate. A value holds from its time until the next row's.}
 
 \item{initial_draw}{How simulation and the exact filter draw the first state: \code{"fixed"}
 (rounded), \code{"poisson"} or \code{"multinomial"}.}
+
+\item{stages}{Numbers of stages by compartment, such as \code{c(E = 2)}, for an Erlang stay in place
+of an exponential one. Each of \code{k} stages is left at \code{k} times the \code{rate} or \code{prob} of the
+flows out, which keeps the mean stay; with rates, each stage also adds about \code{dt / 2}, as any
+compartment does. Deaths, flows with a \code{count} and moves across strata act on every stage.
+People start in the first. Formulas, streams and results see only the sum.}
+
+\item{interpolate}{Between the rows of \code{covariates}, a value is \code{"constant"} until the next, or
+changes in a \code{"linear"} way. The last holds for ever.}
 }
 \value{
 A \code{pal_model}, with methods for \code{coef()}, \code{print()}, \code{summary()}, \code{plot()} and

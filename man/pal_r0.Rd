@@ -26,7 +26,8 @@ pal_r0(
   susceptible = NULL,
   draws = 1000,
   curves = 200,
-  seed = NULL
+  seed = NULL,
+  covariance = NULL
 )
 }
 \arguments{
@@ -48,10 +49,11 @@ their initial counts. By default, all from which people are infected.}
 
 \item{draws}{The number of draws of the parameters for R0. With 0 there are no intervals.}
 
-\item{curves}{How many of those draws are also followed over time. With hundreds of rows and
-dozens of strata, each takes seconds.}
+\item{curves}{How many of those draws are also followed over time.}
 
 \item{seed}{A whole number, or \code{NULL} to take one from R's generator.}
+
+\item{covariance}{For a fit, the \code{method} of \code{\link[=vcov.pal_fit]{vcov.pal_fit()}} that gives the parameters' errors.}
 }
 \value{
 A list of class \code{pal_r0}, with
@@ -75,16 +77,21 @@ expected number that one infected person causes, by compartment and stratum, and
 number is its largest eigenvalue. Imported infections do not count.
 \itemize{
 \item \strong{R0} puts each stratum's whole population in the susceptible compartments, whatever the
-model's initial immunity. The headline value is that at \code{t0}. With seasons or covariates it
-changes over time too.
+model's initial immunity. A population is those whom the flows move among one set of
+compartments, so vectors and reservoirs stand apart. The headline value is that at \code{t0}. With
+seasons, covariates or a random walk it changes over time too.
 \item \strong{Rt} takes the compartments as the PAL filter estimates them at each row, or without data as
 \code{\link[=pal_limit]{pal_limit()}} gives them. Fits by the ODE or the linear noise approximation use their own. It
 is what one case would cause if things stayed as they are then.
 }
 
-Latents that drive transmission are put at their means. The intervals show the uncertainty of
-the parameters: posterior draws, or for a fit a normal approximation with its \code{vcov()}. A
-posterior built on the PAL can be too narrow, as its \code{summary()} tells, and so then are these.
+A latent that persists, such as a random walk in transmission, follows its path given all the
+data. That path and the compartments then come from the moment filter's smoother, as they do for
+any moment fit. Latents that are drawn afresh are noise, and are put at their means.
+
+The intervals show the uncertainty of any such path, and that of the parameters: posterior draws,
+or for a fit a normal approximation with its \code{vcov()}. A posterior built on the PAL can be too
+narrow, as its \code{summary()} tells, and so then are these.
 }
 \section{Conventions}{
 

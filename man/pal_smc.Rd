@@ -16,7 +16,8 @@ pal_smc(
   threads = NULL,
   summaries = TRUE,
   quantiles = NULL,
-  trajectories = 0
+  trajectories = 0,
+  replicates = NULL
 )
 
 pal_pfilter(
@@ -25,21 +26,25 @@ pal_pfilter(
   params = NULL,
   particles = 1000,
   blocks = NULL,
-  proposal = "guided",
+  proposal = "auto",
   seed = NULL,
   threads = NULL,
   summaries = TRUE,
   quantiles = NULL,
-  trajectories = 0
+  trajectories = 0,
+  replicates = NULL
 )
 }
 \arguments{
-\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}.}
+\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}. The filters also take a result of
+\code{\link[=pal_fit]{pal_fit()}}, which stands for its model at the estimate.}
 
-\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes.}
+\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
 
 \item{params}{Values that override some or all of the model's, by name: a list, or a flat vector
-like \code{coef(model)}.}
+like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a data
+frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added, and
+use the workers of any \code{future::plan()}.}
 
 \item{particles}{The number of particles. Runs with different seeds show whether it is enough.}
 
@@ -53,8 +58,8 @@ particle filter. The estimate stays unbiased, and costs twice as much.}
 \item{seed}{A whole number, or \code{NULL} to take one from R's generator. One seed gives one result
 on a given machine, whatever \code{threads} is.}
 
-\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else all
-the cores.}
+\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else the
+cores that the process is allowed: see \link{epipal-package}.}
 
 \item{summaries}{Whether to keep the mean and standard deviation of each compartment and latent.}
 
@@ -64,8 +69,13 @@ from the rows before it. This is several times slower.}
 \item{trajectories}{The number of whole paths to sample, given all the data. Their early parts
 share few ancestors when the series is long.}
 
+\item{replicates}{The number of independent runs at each point. The result is then a data frame
+as for a design, whose \code{loglik} is the log of their mean likelihood.}
+
 \item{proposal}{\code{"bootstrap"} moves the particles as the model does. \code{"guided"} tilts each draw
-towards the next row's counts and corrects the weight, which is much less noisy.}
+towards the next row's counts and corrects the weight. That costs twice as much, and is far
+less noisy unless the reports are over-dispersed. \code{"auto"} is the bootstrap if every stream's
+are, and otherwise guided.}
 }
 \value{
 A \code{pal_filter}: see \link{pal_filter-methods}. If no particle can explain a row, the

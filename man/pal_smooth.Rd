@@ -16,7 +16,9 @@ pal_smooth(
   runs = NULL,
   blocks = NULL,
   seed = NULL,
-  threads = NULL
+  threads = NULL,
+  covariance = NULL,
+  what = NULL
 )
 
 \method{print}{pal_smooth}(x, ...)
@@ -25,7 +27,7 @@ pal_smooth(
 
 \method{as.data.frame}{pal_smooth}(x, row.names = NULL, optional = FALSE, what = "summaries", ...)
 
-\method{plot}{pal_smooth}(x, what = "states", strata = NULL, names = NULL, ...)
+\method{plot}{pal_smooth}(x, what = NULL, strata = NULL, names = NULL, ...)
 }
 \arguments{
 \item{x, object}{For \code{pal_smooth()}, a result of \code{\link[=pal_fit]{pal_fit()}} or \code{\link[=pal_mcmc]{pal_mcmc()}}, or a filter. For the
@@ -35,8 +37,9 @@ methods, its result.}
 
 \item{filter}{How hidden states are found. \code{"exact"} is the guided filter of \code{\link[=pal_pfilter]{pal_pfilter()}}.
 \code{"pal"} is the PAL or PALSMC, whose intensities are turned into whole people by a multinomial
-draw: it never collapses on large counts, but understates the state's uncertainty. \code{"auto"} is
-the exact filter, unless a trial run collapses or would be slow.}
+draw: it never collapses on large counts, but understates the state's uncertainty. \code{"moments"}
+is the moment filter, which has neither fault. \code{"auto"} is that for a result of the moment
+filter, and otherwise the exact filter, or the PAL if a trial run collapses or would be slow.}
 
 \item{particles}{The number of particles in each run of the filter.}
 
@@ -48,15 +51,21 @@ it is 200, or as few as 20 for a large model.}
 \item{seed}{A whole number, or \code{NULL} to take one from R's generator. One seed gives one result
 on a given machine, whatever \code{threads} is.}
 
-\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else all
-the cores.}
+\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else the
+cores that the process is allowed: see \link{epipal-package}.}
+
+\item{covariance}{For a fit, the \code{method} of \code{\link[=vcov.pal_fit]{vcov.pal_fit()}} that gives the parameters' errors.}
+
+\item{what}{For \code{pal_smooth()}, any of the \code{"states"}, the \code{"latents"}, the \code{"flows"} since the
+previous row, the \code{"defined"} quantities, and the complete \code{"counts"}. Those are the data where
+they are complete, a draw where they are missing, and with a \code{truncation} the nowcast. By
+default it is the first two, and the counts if any are truncated. For \code{as.data.frame()}, it is
+\code{"summaries"} or the \code{"trajectories"}. That and \code{plot()} also take any one of the five, for
+which the smoother runs again if it must.}
 
 \item{row.names, optional, ...}{Not used.}
 
-\item{what}{For \code{as.data.frame()}, \code{"summaries"} or the \code{"trajectories"}. For \code{plot()}, the
-\code{"states"} or the \code{"latents"}.}
-
-\item{strata, names}{The strata, and the compartments or latents, to plot. By default, all.}
+\item{strata, names}{The strata, and the variables, to plot. By default, all.}
 }
 \value{
 A \code{pal_smooth}. \code{summary()} and \code{as.data.frame()} have a row for each \code{time} and
@@ -68,7 +77,8 @@ parameters' uncertainty. Each run of the filter has its own parameters and ances
 early part of a long series keeps its spread.
 }
 \details{
-The exact filter's trajectories are whole people. The PAL's are intensities: their latents are
+The exact filter's trajectories are whole people. The moment filter's are Gaussian, cut off at
+zero, and like those are given all the data. The PAL's are intensities: their latents are
 given all the data, but the intensities are corrected only by the counts so far, and lack the
 spread of whole people about them. A message says when \code{"auto"} has to use those.
 }

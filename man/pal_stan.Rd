@@ -16,15 +16,18 @@ pal_stan(model, data, priors, params = NULL, fixed = NULL)
 \method{as.data.frame}{pal_stan}(x, ...)
 }
 \arguments{
-\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}.}
+\item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}. The filters also take a result of
+\code{\link[=pal_fit]{pal_fit()}}, which stands for its model at the estimate.}
 
-\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes.}
+\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
 
 \item{priors}{A named list of formulas such as \code{~ gamma(5, 1)}, one for each parameter that is
 not \code{fixed}. Each is truncated to its parameter's bounds.}
 
 \item{params}{Values that override some or all of the model's, by name: a list, or a flat vector
-like \code{coef(model)}.}
+like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a data
+frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added, and
+use the workers of any \code{future::plan()}.}
 
 \item{fixed}{Names of parameters to keep at their values. They become data.}
 

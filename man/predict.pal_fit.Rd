@@ -22,7 +22,8 @@
   blocks = NULL,
   seed = NULL,
   threads = NULL,
-  ...
+  ...,
+  covariance = NULL
 )
 
 \method{predict}{pal_mcmc}(
@@ -41,7 +42,8 @@
   blocks = NULL,
   seed = NULL,
   threads = NULL,
-  ...
+  ...,
+  covariance = NULL
 )
 
 \method{predict}{pal_filter}(
@@ -60,7 +62,8 @@
   blocks = NULL,
   seed = NULL,
   threads = NULL,
-  ...
+  ...,
+  covariance = NULL
 )
 }
 \arguments{
@@ -77,19 +80,22 @@ uncertainty. Scenarios with the same \code{seed} start from the same states.}
 \item{covariates}{Future values of covariates, in a table like the model's. Without them the
 model's own table is used, whose last values hold for ever.}
 
-\item{what}{\code{"counts"} as they would be reported, the \code{"states"} of the compartments, or the
-\code{"latents"}.}
+\item{what}{\code{"counts"} as they would be reported, the \code{"states"} of the compartments, the
+\code{"latents"}, the \code{"flows"} since the previous row, or the \code{"defined"} quantities of the model at
+each row's time. Counts are complete, whatever their \code{truncation}.}
 
 \item{quantiles}{Probabilities, or \code{NULL} for the draws themselves.}
 
-\item{observed}{Data that hold the counts which came to pass, to fill the column \code{observed}.}
+\item{observed}{Data that hold the counts which came to pass, to fill the column \code{observed}.
+A \code{\link[=pal_proportion]{pal_proportion()}} is forecast out of the numbers tested there, or else the latest.}
 
 \item{draws}{The number of paths to simulate.}
 
 \item{filter}{How hidden states are found. \code{"exact"} is the guided filter of \code{\link[=pal_pfilter]{pal_pfilter()}}.
 \code{"pal"} is the PAL or PALSMC, whose intensities are turned into whole people by a multinomial
-draw: it never collapses on large counts, but understates the state's uncertainty. \code{"auto"} is
-the exact filter, unless a trial run collapses or would be slow.}
+draw: it never collapses on large counts, but understates the state's uncertainty. \code{"moments"}
+is the moment filter, which has neither fault. \code{"auto"} is that for a result of the moment
+filter, and otherwise the exact filter, or the PAL if a trial run collapses or would be slow.}
 
 \item{particles}{The number of particles in each run of the filter.}
 
@@ -101,14 +107,16 @@ it is 200, or as few as 20 for a large model.}
 \item{seed}{A whole number, or \code{NULL} to take one from R's generator. One seed gives one result
 on a given machine, whatever \code{threads} is.}
 
-\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else all
-the cores.}
+\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else the
+cores that the process is allowed: see \link{epipal-package}.}
 
 \item{...}{Not used.}
+
+\item{covariance}{For a fit, the \code{method} of \code{\link[=vcov.pal_fit]{vcov.pal_fit()}} that gives the parameters' errors.}
 }
 \value{
 A data frame of class \code{pal_forecast}, with \code{time}, \code{horizon} (the row's number), \code{name},
-\code{stratum} if any, \code{quantile_level} or \code{sample_id}, \code{predicted} and \code{observed}. It goes as it is
+\code{stratum} and axes if any, \code{quantile_level} or \code{sample_id}, \code{predicted} and \code{observed}. It goes as it is
 into \code{as_forecast_quantile()} or \code{as_forecast_sample()} of scoringutils. An incidence stream
 has rows only where one of its windows ends. The attribute \code{"filter"} is the filter used. See
 \link{pal_forecast-methods} for the fan plot.
@@ -123,7 +131,8 @@ The forecast takes the model to be right, so run \code{\link[=pal_check]{pal_che
 normal on the unconstrained scale, with the covariance of \code{vcov()}; a filter's are fixed. A
 posterior built on the PAL is narrower than it should be, and so are its forecasts.
 
-Parameter draws under which the data cannot happen are left out, with a message.
+Parameter draws under which the data cannot happen are left out, with a message, or with a
+warning if they are over a tenth.
 }
 \examples{
 sir <- pal_model(

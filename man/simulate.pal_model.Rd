@@ -13,7 +13,8 @@
   params = NULL,
   t0 = NULL,
   threads = NULL,
-  ...
+  ...,
+  tested = NULL
 )
 
 pal_limit(model, times, params = NULL, t0 = NULL)
@@ -28,20 +29,23 @@ on a given machine, whatever \code{threads} is.}
 
 \item{times}{The times of the rows: rising numbers or dates, on the model's steps.}
 
-\item{params}{Values that override some or all of the model's, by name: a list, or a flat vector
-like \code{coef(model)}.}
+\item{params}{As in \code{\link[=pal_loglik]{pal_loglik()}}. With a design, \code{simulate()} gives \code{nsim} replicates of each
+point, and a last column \code{point} with its row's number.}
 
 \item{t0}{The start. By default it is 0 if that is the first of \code{times}, or else as in
 \code{\link[=pal_data]{pal_data()}}.}
 
-\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else all
-the cores.}
+\item{threads}{The most threads to use. The default is the option \code{epipal.threads}, or else the
+cores that the process is allowed: see \link{epipal-package}.}
 
 \item{...}{Not used.}
+
+\item{tested}{For a \code{\link[=pal_proportion]{pal_proportion()}}, the number tested in each of its cells: one number, or one
+for each of \code{times}. By default it is 1,000, with a message, unless the model gives a number.}
 }
 \value{
-A data frame with \code{sim}, \code{time}, \code{stratum} if any, the compartments, the streams and the
-latents. One replicate of it is valid data. A stream that shares a compartment's name, as in a
+A data frame with \code{sim}, \code{time}, \code{stratum} and axes if any, the compartments, the
+streams, the numbers tested and the latents. One replicate of it is valid data. A stream that shares a compartment's name, as in a
 matrix model, keeps that name, and the compartment's column gains the suffix \verb{_true}. An
 incidence count is \code{NA} in a row where none of its windows ends, and a pooled count is repeated
 for each stratum. \code{pal_limit()} has no \code{sim} column, and holds expected counts.

@@ -25,7 +25,7 @@ test_that("missing, improper and malformed priors are refused", {
   refuses(~ beta(0, 0), "improper: its `a` is 0")
   refuses(~ uniform(1, 0), "lower end of the range must be below")
   refuses(~ uniform(2, 3), "no mass within the parameter's bounds")
-  refuses(~ normal(gamma, 1), "uses the parameter `gamma`")
+  refuses(~ normal(0, 1, lower = gamma), "uses the parameter `gamma`")
   refuses(~ normal(nowhere, 1), "`mean` has no value")
   refuses(~ normal(c(0, 1), 1), "`mean` must be one number")
   refuses(~ normal(NA_real_, 1), "`mean` must be one number")

@@ -1,0 +1,40 @@
+# A small SEIR model to hang the language's parts on. `...` replaces any of its arguments.
+seir_with <- function(...) {
+  arguments <- list(
+    initial = list(S = 4980, E = 10, I = 10, R = 0),
+    flows = list(
+      infection = pal_flow("S", "E", rate = ~ beta * I / N),
+      onset = pal_flow("E", "I", rate = 0.3),
+      recovery = pal_flow("I", "R", rate = 0.25)
+    ),
+    observe = list(cases = pal_incidence("onset", report = 0.4)),
+    params = list(beta = 0.6)
+  )
+  changes <- list(...)
+  do.call(pal_model, replace(arguments, names(changes), changes))
+}
+
+# Poisson arrivals, whose delayed or truncated counts have closed forms.
+arrivals_with <- function(..., params = list(lambda = 20)) {
+  pal_model(list(A = 0), list(arrival = pal_birth("A", ~lambda)), list(...), params)
+}
+
+by_moments <- function(model, data, ...) {
+  pal_loglik(model, data, method = "moments", ...)
+}
+
+expect_exact_gradient <- function(model, data) {
+  objective <- pal_objective(model, data, method = "moments")
+  x <- coef(model)
+  expected <- vapply(seq_along(x), function(k) {
+    step <- 1e-5 * max(abs(x[[k]]), 0.01)
+    (objective(replace(x, k, x[[k]] + step)) - objective(replace(x, k, x[[k]] - step))) / (2 * step)
+  }, 0)
+  expect_equal(unname(attr(objective(x, TRUE), "gradient")), expected, tolerance = 1e-5)
+}
+
+# Within four standard errors, and `slack` for a value that is itself an approximation.
+expect_exact_filter <- function(model, data, value, slack = 0, particles = 2000, ...) {
+  found <- pal_pfilter(model, data, particles = particles, replicates = 10, seed = 1, ...)
+  expect_lte(abs(found$loglik - value), 4 * found$se + slack + 1e-8)
+}
