@@ -28,12 +28,15 @@
 #'   `pal_data`.
 #' @param time The name of the time column. By default, the first that exists of `time`, `date`,
 #'   `day` and `week`.
-#' @param stratum The name of the column of strata. By default `stratum`, if it exists.
+#' @param stratum The name of the column of strata. By default `stratum`, if it exists. Several
+#'   columns are joined in the order given, into labels such as `"young:north"`.
 #' @param t0 The time of the model's initial state: a number, or a date if the times are dates. By
 #'   default it is that of a pomp object or a simulation, and otherwise the first time less the
 #'   commonest gap between rows (`dt` for a single row). For a [pal_matrix_model()] it is 0.
 #' @param date_order `"dmy"`, `"mdy"` or `"ymd"`, for dates such as `"01/02/2020"`. By default, the
 #'   only order that reads all the dates or that puts them on a regular grid.
+#' @param as_of The time at which the table was drawn up: one of the same kind as the times, and not
+#'   before the last row.
 #' @return A `pal_data`, with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It is
 #'   a list with the sorted `times`, the `strata`, `t0`, and `counts`: one matrix of times by strata
 #'   for each column.
@@ -50,7 +53,7 @@
 #' summary(counts)
 #' as.data.frame(counts)
 #' @export
-pal_data <- function(x, time = NULL, stratum = NULL, t0 = NULL, date_order = NULL) {
+pal_data <- function(x, time = NULL, stratum = NULL, t0 = NULL, date_order = NULL, as_of = NULL) {
   if (!is.null(date_order)) {
     check_choice(date_order, names(date_orders))
   }
@@ -60,9 +63,32 @@ pal_data <- function(x, time = NULL, stratum = NULL, t0 = NULL, date_order = NUL
       stop_epipal("{.arg time} and {.arg stratum} cannot be changed once {.arg x} is a pal_data.")
     }
     data[c("times", "t0")] <- align_start(data$times, t0 %||% data$t0, date_order)
+    return(set_as_of(data, as_of, date_order))
+  }
+  data <- new_data(table_columns(x, "x"), time, stratum, t0, date_order)
+  report_other_columns(set_as_of(data, as_of, date_order))
+}
+
+set_as_of <- function(data, as_of, date_order) {
+  if (is.null(as_of)) {
     return(data)
   }
-  report_other_columns(new_data(table_columns(x, "x"), time, stratum, t0, date_order))
+  last <- data$times[length(data$times)]
+  time <- one_time(as_of, "as_of", last, date_order)
+  if (inherits(last, "Date") && !inherits(time, "Date")) {
+    time <- as.Date(as.POSIXlt(time))
+  } else if (inherits(last, "POSIXct")) {
+    time <- as_clock_time(time + inherits(time, "Date"), time_zone(last))
+  }
+  if (time < last) {
+    stop_epipal(c(
+      "{.arg as_of} must not be before the last row, at {format_time(last)}.",
+      x = "Found {format_time(time)}.",
+      i = "Give a later time, or leave out the rows after it."
+    ))
+  }
+  data$as_of <- time
+  data
 }
 
 #' A method's `data` argument as a `pal_data`
@@ -77,11 +103,11 @@ new_data <- function(columns, time = NULL, stratum = NULL, t0 = NULL, date_order
   rows <- attr(columns, "file_rows") %||% seq_along(columns[[1]])
   check_one_replicate(columns[["sim"]])
   time <- find_time_column(columns, time, "data")
-  stratum <- find_column(columns, stratum, "stratum", "stratum")
+  stratum <- find_strata(columns, stratum %||% attr(columns, "axes"))
   times <- column_times(columns[[time]], names(columns)[[time]], rows, date_order)
   times <- join_calendar(times, names(columns)[[time]], columns, rows)
   start <- align_start(times, t0 %||% carried_start(columns, times), date_order)
-  grid <- place_rows(start$times, if (!is.na(stratum)) columns[[stratum]], rows, "data")
+  grid <- place_rows(start$times, row_strata(columns[stratum], rows, "data"), rows, "data")
 
   is_key <- tolower(names(columns)) %in% c(time_names, "month", "year", "sim")
   read <- lapply(columns[!is_key & !seq_along(columns) %in% c(time, stratum)], column_counts, rows)
@@ -93,9 +119,12 @@ new_data <- function(columns, time = NULL, stratum = NULL, t0 = NULL, date_order
     t0 = start$t0,
     counts = lapply(read[is_count], function(column) spread_values(column$values, grid)),
     rows = grid$rows,
-    problems = lapply(read[!is_count], `[[`, "problem"),
+    problems = lapply(read[!is_count], function(column) {
+      c(column$problem, if (!is.null(column$values)) list(values = spread_values(column$values, grid)))
+    }),
     unnamed = isTRUE(attr(columns, "unnamed"))
   )
+  data$axes <- if (length(stratum) > 1) names(columns)[stratum]
   structure(data, class = "pal_data")
 }
 
@@ -118,8 +147,9 @@ check_one_replicate <- function(sim) {
 #' @noRd
 report_other_columns <- function(data) {
   others <- names(data$problems)
-  faulty <- others[vapply(data$problems, `[[`, logical(1), "mostly_counts")]
-  if (length(data$counts) == 0) {
+  real <- vapply(data$problems, function(problem) !is.null(problem$values), NA)
+  faulty <- others[vapply(data$problems, `[[`, logical(1), "mostly_counts") & !real]
+  if (length(data$counts) == 0 && !any(real)) {
     faulty <- c(faulty, others)
     if (length(faulty) == 0) {
       stop_epipal(c("The data have no column of counts.", i = "Add one for each stream."))
@@ -145,17 +175,28 @@ check_data <- function(data) {
 data_tests <- function() {
   list(
     times = are_rising_times,
-    t0 = function(t0, x) {
-      is.null(t0) || length(t0) == 1 && are_times(t0) && is_dated(t0) == is_dated(x$times)
+    t0 = function(t0, x) is.null(t0) || is_time_like(t0, x$times),
+    as_of = function(as_of, x) {
+      is.null(as_of) || is_time_like(as_of, x$times) && as_of >= x$times[length(x$times)]
     },
     strata = are_strata,
+    axes = function(axes, x) {
+      is.null(axes) || are_labels(axes) && all(lengths(strsplit(x$strata, ":")) == length(axes))
+    },
     rows = function(rows, x) is.numeric(rows) && length(rows) == length(x$times),
     counts = function(counts, x) {
       length(names(counts)) == length(counts) &&
         is_list_of(counts, are_counts, length(x$times), n_strata(x))
     },
     problems = function(problems, x) {
-      length(names(problems)) == length(problems) && is_list_of(problems, is.list)
+      length(names(problems)) == length(problems) && is_list_of(problems, function(problem) {
+        values <- problem[["values"]]
+        is.list(problem) && (is.null(values) || has_shape(values, length(x$times), n_strata(x)))
+      })
     }
   )
+}
+
+is_time_like <- function(time, times) {
+  length(time) == 1 && are_times(time) && is_dated(time) == is_dated(times)
 }

@@ -40,7 +40,8 @@ column_numbers <- function(column) {
 
 #' A column as `list(values)` when it holds counts, and otherwise as `list(problem)`
 #'
-#' The problem is not yet an error, as the column may be one that no model asks for.
+#' The problem is not yet an error, as the column may be one that no model asks for. A column of
+#' real numbers has both.
 #' @noRd
 column_counts <- function(column, rows) {
   numbers <- column_numbers(column)
@@ -53,7 +54,8 @@ column_counts <- function(column, rows) {
   }
   first <- which(bad)[[1]]
   censored <- grepl("^\\s*[<>\u2264\u2265]=?\\s*[0-9]+\\s*$", column)
-  list(problem = list(
+  real <- !any(numbers$unread | is.infinite(values))
+  list(values = if (real) replace(values, !given, NA), problem = list(
     row = rows[[first]],
     value = if (numbers$unread[[first]]) as.character(column[first]) else values[[first]],
     cause = count_fault(values[[first]], censored[[first]]),

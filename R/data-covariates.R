@@ -7,11 +7,11 @@ covariate_table <- function(covariates, strata) {
   columns <- table_columns(covariates, "covariates")
   rows <- seq_along(columns[[1]])
   time <- find_time_column(columns, NULL, "covariates")
-  stratum <- find_column(columns, NULL, "stratum", "stratum")
+  stratum <- find_strata(columns, NULL)
   times <- column_times(columns[[time]], names(columns)[[time]])
-  grid <- place_rows(times, if (!is.na(stratum)) columns[[stratum]], rows, "covariates")
-  order <- if (is.na(stratum)) 1 else match_strata(strata, grid$strata, "covariates")
-  labels <- names(columns)[-c(time, stratum[!is.na(stratum)])]
+  grid <- place_rows(times, row_strata(columns[stratum], rows, "covariates"), rows, "covariates")
+  order <- if (is.null(grid$strata)) 1 else match_strata(strata, grid$strata, "covariates")
+  labels <- names(columns)[-c(time, stratum)]
   if (length(labels) == 0) {
     stop_epipal("{.arg covariates} must have a column for each covariate, beside its times.")
   }
@@ -21,7 +21,7 @@ covariate_table <- function(covariates, strata) {
   })
   list(
     names = labels,
-    by_stratum = !is.na(stratum) && !is.null(strata),
+    by_stratum = !is.null(grid$strata) && !is.null(strata),
     times = grid$times,
     values = stats::setNames(values, labels)
   )

@@ -4,7 +4,7 @@
 #' @param row.names,optional,... Not used.
 #' @return `summary()` gives a data frame with a row for each column of counts in each stratum: the
 #'   number of counts `observed` and `missing`, their `total`, and the `peak` with its time.
-#'   `as.data.frame()` gives `time`, `stratum` if any, and the counts, in order of time. `plot()`
+#'   `as.data.frame()` gives `time`, the columns of strata if any, and the counts, in order of time. `plot()`
 #'   gives a ggplot.
 #' @examples
 #' school <- pal_data(boarding_school)
@@ -38,7 +38,7 @@ print.pal_data <- function(x, ...) {
 #' @rdname pal_data-methods
 #' @export
 summary.pal_data <- function(object, ...) {
-  check_data(object)
+  check_has_counts(object)
   counts <- do.call(cbind, unname(object$counts))
   peak <- apply(counts, 2, function(series) which.max(series)[1])
   list2DF(Filter(Negate(is.null), list(
@@ -57,9 +57,25 @@ summary.pal_data <- function(object, ...) {
 as.data.frame.pal_data <- function(x, row.names = NULL, optional = FALSE, ...) { # nolint
   check_data(x)
   keys <- list(time = rep(x$times, each = max(1, length(x$strata))))
-  keys$stratum <- rep(x$strata, length(x$times))
+  keys <- c(keys, lapply(stratum_columns(x), rep, length(x$times)))
   table <- list2DF(c(keys, lapply(x$counts, function(counts) as.vector(t(counts)))))
-  structure(table, t0 = x$t0)
+  structure(table, t0 = x$t0, axes = x[["axes"]])
+}
+
+stratum_columns <- function(data) {
+  if (is.null(data[["axes"]])) {
+    return(if (!is.null(data$strata)) list(stratum = data$strata))
+  }
+  parts <- do.call(rbind, strsplit(data$strata, ":", fixed = TRUE))
+  matrix_columns(`colnames<-`(parts, data$axes))
+}
+
+# Data may hold real numbers alone.
+check_has_counts <- function(data) {
+  check_data(data)
+  for (name in names(data$problems)[length(data$counts) == 0]) {
+    stop_count(name, data$problems[[name]])
+  }
 }
 
 #' @rdname pal_data-methods

@@ -1,5 +1,5 @@
 # Finding the table among a file's cells. A table has a `header`, a matrix of text `cells`, the
-# numbers of its `rows` in the file, and the positions of `time` and `stratum` (or `NA`).
+# numbers of its `rows` in the file, and the positions of `time` and any `stratum` columns.
 
 find_table <- function(cells, time, stratum) {
   filled <- rowSums(cells != "")
@@ -15,7 +15,7 @@ find_table <- function(cells, time, stratum) {
   table <- list(header = cells[top, ], cells = cells[rows, , drop = FALSE], rows = rows)
   table <- name_first_column(table, time, identical(attr(cells, "separator"), ""))
   table$time <- find_time_column(stats::setNames(nm = table$header), time, "data")
-  table$stratum <- find_column(stats::setNames(nm = table$header), stratum, "stratum", "stratum")
+  table$stratum <- find_strata(stats::setNames(nm = table$header), stratum)
   notes <- is_note(table)
   inform_skipped(cells, c(which(filled[seq_len(top - 1)] > 0), rows[notes]), "titles or notes")
   if (all(notes)) {
@@ -171,11 +171,11 @@ find_total_rows <- function(table, counts) {
   if (last > 2 && times[[last]] == "" && all(2 * counts[last, ] == colSums(counts))) {
     total[[last]] <- TRUE
   }
-  if (is.na(table$stratum)) {
+  if (length(table$stratum) == 0) {
     return(total)
   }
   times <- fill_down(times)
-  overall <- !total & is_total(table$cells[, table$stratum])
+  overall <- !total & rowSums(matrix(is_total(table$cells[, table$stratum]), last)) > 0
   sign <- ifelse(overall, -1, 1) * (!total & times %in% times[overall])
   total | overall & all(rowsum(counts * sign, times) == 0)
 }
@@ -186,13 +186,13 @@ fill_down <- function(text) {
 
 # A spreadsheet keeps the value of merged cells in the first of them.
 fill_merged <- function(table) {
-  if (is.na(table$stratum)) {
+  if (length(table$stratum) == 0) {
     return(table)
   }
   keys <- c(table$time, table$stratum)
   given <- table$cells[, keys, drop = FALSE]
-  filled <- cbind(fill_down(given[, 1]), fill_down(given[, 2]))
-  merged <- rowSums(filled != given) == 1
+  filled <- matrix(apply(given, 2, fill_down), nrow(given))
+  merged <- rowSums(filled != given) %in% seq_len(length(keys) - 1)
   if (any(merged)) {
     inform_epipal(
       "Filling in the blank time or stratum from above, in {cli::qty(sum(merged))}row{?s}

@@ -21,7 +21,7 @@
 #' Row numbers in messages are those that a spreadsheet shows for the file.
 #'
 #' @param path The path of the file. Workbooks need the readxl package.
-#' @param ... Passed to [pal_data()]: `time`, `stratum`, `t0` and `date_order`.
+#' @param ... Passed to [pal_data()]: `time`, `stratum`, `t0`, `date_order` and `as_of`.
 #' @param sheet The name or number of a workbook's sheet. By default, the one that has a table with
 #'   a time column.
 #' @param encoding The encoding of a text file, as for [iconv()].
@@ -59,12 +59,14 @@ pal_read <- function(path, ..., sheet = NULL, encoding = NULL, decimal = NULL) {
   table <- fill_merged(drop_totals(table))
   columns <- lapply(seq_len(ncol(table$cells)), function(j) table$cells[, j])
   columns <- structure(columns, names = table$header, file_rows = table$rows)
-  pal_data(columns, table$header[[table$time]], options$stratum, options$t0, options$date_order)
+  options$time <- table$header[[table$time]]
+  rlang::exec(pal_data, columns, !!!options)
 }
 
-data_options <- function(time = NULL, stratum = NULL, t0 = NULL, date_order = NULL, ...) {
+data_options <- function(time = NULL, stratum = NULL, t0 = NULL, date_order = NULL,
+                         as_of = NULL, ...) {
   check_dots_empty(...)
-  list(time = time, stratum = stratum, t0 = t0, date_order = date_order)
+  list(time = time, stratum = stratum, t0 = t0, date_order = date_order, as_of = as_of)
 }
 
 # By its first bytes, as files are often misnamed.

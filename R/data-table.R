@@ -1,8 +1,10 @@
 # From any kind of table to columns, and from its rows to a grid of times by strata.
 
+table_notes <- c("names", "t0", "axes", "file_rows")
+
 #' A table as a named list of columns
 #'
-#' Its attributes are `t0` and `file_rows`, if the table has them, and `unnamed`, for a lone series.
+#' Its attributes are those of `table_notes` that the table has, and `unnamed`, for a lone series.
 #' @noRd
 table_columns <- function(x, arg) {
   columns <- if (inherits(x, "pomp")) {
@@ -12,7 +14,7 @@ table_columns <- function(x, arg) {
   } else if (is.matrix(x) && !is.null(colnames(x))) {
     matrix_columns(x)
   } else if (is.data.frame(x) || rlang::is_bare_list(x) && rlang::is_named(x)) {
-    structure(lapply(x, identity), t0 = attr(x, "t0"), file_rows = attr(x, "file_rows"))
+    `attributes<-`(lapply(x, identity), attributes(x)[names(attributes(x)) %in% table_notes])
   } else {
     stop_argument(arg, "a data frame, a matrix with column names, a ts or a pomp object", x)
   }
@@ -86,7 +88,6 @@ place_rows <- function(times, stratum, rows, what) {
   cell <- match(value, value[first])
   strata <- NULL
   if (!is.null(stratum)) {
-    stratum <- stratum_labels(stratum, rows, what)
     strata <- unique(stratum)
     cell <- cell + length(first) * (match(stratum, strata) - 1)
   }
@@ -95,6 +96,32 @@ place_rows <- function(times, stratum, rows, what) {
     stop_duplicate(times[again], stratum[again], rows[c(match(cell[[again]], cell), again)], what)
   }
   list(times = times[first], rows = rows[first], strata = strata, cell = cell)
+}
+
+#' The positions of the columns of strata, of which there may be none
+#' @noRd
+find_strata <- function(columns, stratum) {
+  if (is.null(stratum)) {
+    return(setdiff(find_column(columns, NULL, "stratum", "stratum"), NA))
+  }
+  check_labels_argument(stratum, "stratum")
+  vapply(stratum, \(name) find_column(columns, name, NULL, "stratum"), 1L, USE.NAMES = FALSE)
+}
+
+#' Each row's stratum, from any number of columns; `NULL` for none
+#' @noRd
+row_strata <- function(columns, rows, what) {
+  labels <- lapply(columns, stratum_labels, rows, what)
+  for (name in names(labels)[length(labels) > 1]) {
+    for (row in grep(":", labels[[name]], fixed = TRUE)) {
+      stop_epipal(c(
+        "The columns of {.arg stratum} are joined with {.val :}, so their labels cannot hold one.",
+        x = "In row {rows[[row]]}, column {.val {name}} has {.val {labels[[name]][[row]]}}.",
+        i = "Write it another way."
+      ))
+    }
+  }
+  if (length(labels) > 0) do.call(paste, c(unname(labels), sep = ":"))
 }
 
 stratum_labels <- function(column, rows, what) {

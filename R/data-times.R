@@ -137,7 +137,7 @@ check_unwrapped <- function(times, unit, rows) {
 #' @noRd
 align_start <- function(times, t0, date_order = NULL) {
   if (!is.null(t0)) {
-    t0 <- as_start(t0, times, date_order)
+    t0 <- one_time(t0, "t0", times, date_order)
   }
   if (!inherits(times, "POSIXct") && !inherits(t0, "POSIXct")) {
     return(list(times = times, t0 = t0))
@@ -171,13 +171,15 @@ join_times <- function(first, second) {
   `attributes<-`(c(unclass(first), unclass(second)), attributes(unname(first)))
 }
 
-as_start <- function(t0, times, date_order) {
+#' Argument `arg` as one time, which is a date if `times` are
+#' @noRd
+one_time <- function(x, arg, times, date_order) {
   expected <- if (is_dated(times)) "one date, as the times are dates" else "one number"
-  start <- if (length(t0) == 1 && rlang::is_vector(t0)) as_times(t0, "time", date_order)
-  if (length(start) != 1 || !is.finite(start) || is_dated(start) != is_dated(times)) {
-    stop_argument("t0", expected, t0)
+  time <- if (length(x) == 1 && rlang::is_vector(x)) as_times(x, "time", date_order)
+  if (length(time) != 1 || !is.finite(time) || is_dated(time) != is_dated(times)) {
+    stop_argument(arg, expected, x)
   }
-  start
+  time
 }
 
 #' Dates or clock times as days since 1970, on the `"wall"` clock or in `"elapsed"` time

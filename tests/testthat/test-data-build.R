@@ -88,3 +88,40 @@ test_that("a damaged pal_data is refused", {
   for (edit in edits) expect_refusal(as_pal_data(utils::modifyList(data, edit)), "damaged")
   expect_refusal(as_pal_data(utils::modifyList(data, list(format_version = 2L))), "[Uu]pgrade")
 })
+
+test_that("several columns of strata are joined, and given back", {
+  x <- expand.grid(age = c("young", "old"), region = c("north", "south"), time = 1:2 + 0)
+  x$cases <- 1:8 + 0
+  data <- pal_data(x, stratum = c("age", "region"))
+  expect_equal(data$strata, c("young:north", "old:north", "young:south", "old:south"))
+  expect_equal(data$axes, c("age", "region"))
+  expect_equal(pal_data(x, stratum = c("region", "age"))$strata[[2]], "north:old")
+  back <- as.data.frame(data)
+  expect_equal(lapply(back[names(x)], as.character), lapply(x, as.character))
+  expect_equal(pal_data(back)$counts, data$counts)
+  path <- withr::local_tempfile()
+  utils::write.csv(x, path, row.names = FALSE)
+  expect_equal(as.data.frame(pal_read(path, stratum = c("age", "region"))), back)
+  expect_false("axes" %in% names(pal_data(x[x$age == "old", -1], stratum = "region")))
+  levels(x$age)[[2]] <- "65:99"
+  expect_refusal(pal_data(x, stratum = c("age", "region")), "row 2.*65:99")
+})
+
+test_that("a column of real numbers keeps its values, even when it is alone", {
+  x <- data.frame(time = c(2, 1, 1), stratum = c("a", "a", "b"), load = c(0.5, -1, NA))
+  data <- suppressMessages(pal_data(x))
+  expect_equal(data$problems$load$values, cbind(c(-1, 0.5), NA))
+  expect_output(print(data), "2 times")
+  expect_refusal(summary(data), "\"load\" must hold counts")
+  expect_null(as_pal_data(transform(x, load = c("0.5", "high", NA)))$problems$load$values)
+})
+
+test_that("as_of is a time like the rows', and not before the last", {
+  x <- data.frame(date = as.Date("2020-03-01") + 0:2, cases = 1:3)
+  expect_equal(pal_data(x, as_of = "2020-03-03")$as_of, as.Date("2020-03-03"))
+  expect_equal(pal_data(pal_data(x), as_of = "2020-03-05 14:00")$as_of, as.Date("2020-03-05"))
+  expect_equal(pal_data(boarding_school, as_of = 20)$as_of, 20)
+  expect_false("as_of" %in% names(pal_data(x)))
+  expect_refusal(pal_data(x, as_of = "2020-03-02"), "before the last row")
+  expect_refusal(pal_data(x, as_of = 5), "`as_of` must be one date")
+})
