@@ -16,6 +16,11 @@ open_checkpoint <- function(path, call, seed = NULL) {
   saved <- if (file.exists(path)) load_checkpoint(path)
   seed <- resolve_seed(seed %||% saved$seed)
   fingerprint <- vapply(c(call, list(seed = seed)), fingerprint_of, "")
+  if (!is.null(saved)) {
+    # A file begun in format 1 keeps its fingerprint, which also names the files of its pieces.
+    earlier <- vapply(c(as_format_1(call), list(seed = seed)), fingerprint_of, "")
+    if (identical(earlier, saved$fingerprint)) fingerprint <- earlier
+  }
   checkpoint <- list(path = path, seed = seed, fingerprint = fingerprint)
   if (is.null(saved)) {
     write_checkpoint(checkpoint, NULL)
@@ -23,6 +28,21 @@ open_checkpoint <- function(path, call, seed = NULL) {
     check_fingerprint(checkpoint, saved)
   }
   checkpoint
+}
+
+#' A call without the fields that format 1 lacked and that cannot change its result
+#' @noRd
+as_format_1 <- function(call) {
+  if (is.list(call[["model"]]) && !is.null(call$model[["covariates"]])) {
+    call$model$covariates$counted_in <- NULL
+  }
+  if (inherits(call[["data"]], "pal_data")) {
+    call$data$doubts <- NULL
+    call$data$problems <- lapply(call$data$problems, function(x) x[names(x) != "values"])
+    # Such a model's steps have always followed the months.
+    if (grepl("^(month|quarter|year)", tolower(call$model$time_unit))) call$data$months <- NULL
+  }
+  call
 }
 
 #' A checkpoint of its own for piece `k`, in a file beside the main one, which a worker can write
@@ -113,6 +133,10 @@ check_fingerprint <- function(checkpoint, saved) {
       c(
         "The checkpoint {.file {checkpoint$path}} is from another call.",
         x = "It differs in {.arg {changed}}.",
+        i = if (saved$format_version == 1 && any(c("model", "data") %in% changed)) {
+          "It was begun by epipal 0.1.0, which laid weeks, months and dated covariates differently.
+           A model and data saved by that version still resume it."
+        },
         i = "Repeat that call to resume. To start afresh, delete the file or give another path."
       ),
       class = "epipal_checkpoint"
@@ -125,11 +149,13 @@ fingerprint_of <- function(x) {
 }
 
 #' `x` with each function replaced by its text and the values that it captured, since a function's
-#' own bytes change when R compiles it
+#' own bytes change when R compiles it. The format's version decides nothing, so it is always 1.
 #' @noRd
 stable_form <- function(x, seen = list()) {
   if (is.list(x)) {
-    return(lapply(unclass(x), stable_form, seen))
+    x <- unclass(x)
+    x[names(x) %in% "format_version"] <- list(1L)
+    return(lapply(x, stable_form, seen))
   }
   if (!is.function(x)) {
     return(if (is.environment(x)) "environment" else x)

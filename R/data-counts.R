@@ -63,6 +63,10 @@ column_counts <- function(column, rows) {
   ))
 }
 
+column_fault <- function(row, value, cause) {
+  list(row = row, value = value, cause = cause, mostly_counts = TRUE)
+}
+
 count_fault <- function(value, censored) {
   if (censored) {
     "a bound, not a count"

@@ -8,10 +8,12 @@ covariate_table <- function(covariates, strata) {
   rows <- seq_along(columns[[1]])
   time <- find_time_column(columns, NULL, "covariates")
   stratum <- find_strata(columns, NULL)
-  times <- column_times(columns[[time]], names(columns)[[time]])
-  grid <- place_rows(times, row_strata(columns[stratum], rows, "covariates"), rows, "covariates")
+  places <- row_strata(columns[stratum], rows, "covariates")
+  spans <- table_spans(columns, time, places, rows)
+  times <- spans$first
+  grid <- place_rows(times, places, rows, "covariates")
   order <- if (is.null(grid$strata)) 1 else match_strata(strata, grid$strata, "covariates")
-  labels <- names(columns)[-c(time, stratum)]
+  labels <- names(columns)[-c(spans$used, stratum)]
   if (length(labels) == 0) {
     stop_epipal("{.arg covariates} must have a column for each covariate, beside its times.")
   }
@@ -19,12 +21,16 @@ covariate_table <- function(covariates, strata) {
     spread <- spread_values(covariate_values(columns[[name]], name, times), grid)
     carry_forward(spread[, order, drop = FALSE])
   })
-  list(
+  Filter(Negate(is.null), list(
     names = labels,
     by_stratum = !is.null(grid$strata) && !is.null(strata),
     times = grid$times,
-    values = stats::setNames(values, labels)
-  )
+    values = stats::setNames(values, labels),
+    whole_days = if (is_dated(times)) TRUE,
+    weeks = spans[["weeks"]],
+    weeks_assumed = if (isTRUE(spans[["assumed"]])) TRUE,
+    counted_in = spans[["counted_in"]]
+  ))
 }
 
 covariate_values <- function(column, name, times) {

@@ -1,13 +1,12 @@
-# Dates, weeks and clock times, from text.
+# Dates and clock times, from text.
 
 date_orders <- list(dmy = c(3, 2, 1), mdy = c(3, 1, 2), ymd = c(1, 2, 3))
 
 #' Read trimmed text as `Date`, or as `POSIXct` if it has clock times; `NA` where it is neither
-#' @param weekly Whether the column is one of weeks, so that "2020-05" is not May.
 #' @noRd
-parse_dates <- function(text, date_order = NULL, weekly = FALSE) {
+parse_dates <- function(text, date_order = NULL) {
   clock <- split_clock(tolower(text))
-  dates <- parse_weeks(clock$date, weekly)
+  dates <- parse_week_days(clock$date)
   rest <- is.na(dates)
   dates[rest] <- parse_days(clock$date[rest], date_order)
   if (all(clock$seconds %in% 0) && all(clock$offset == 0)) {
@@ -43,24 +42,10 @@ split_clock <- function(text) {
   )
 }
 
-parse_weeks <- function(text, weekly) {
-  word <- paste0("(?:(?:week|wk|[kce]?w)[ .]*)", if (weekly) "?")
-  text <- sub(paste0("^", word, "(\\d{1,2})[-/ ,]+(\\d{4})$"), "\\2-w\\1", text, perl = TRUE)
-  year_first <- "^(\\d{4})[-/_ ,]*(?:week|wk|[kce]?w)[ .]*(\\d{1,2})(?:-?([1-7]))?$"
-  if (weekly) {
-    text <- sub("^(\\d{4})[-/_ ]?(\\d{1,2})$", "\\1-w\\2", text)
-  }
-  parts <- capture(text, year_first)
-  day <- as.numeric(parts[, 3])
-  iso_monday(as.numeric(parts[, 1]), as.numeric(parts[, 2])) + replace(day, is.na(day), 1) - 1
-}
-
-#' The Monday of an ISO 8601 week; `NA` for a week that the year does not have
-#' @noRd
-iso_monday <- function(year, week) {
-  fourth <- make_date(year, 1, 4)
-  monday <- fourth - (as.numeric(fourth) + 3) %% 7 + 7 * (week - 1)
-  replace(monday, which(as.POSIXlt(monday + 3)$year + 1900 != year), NA)
+# Days of ISO weeks, such as "2020-W05-3".
+parse_week_days <- function(text) {
+  parts <- matrix(as.numeric(capture(text, "^(\\d{4})-?w(\\d\\d)-?([1-7])$")), ncol = 3)
+  week_start(parts[, 1], parts[, 2], "iso") + parts[, 3] - 1
 }
 
 make_date <- function(year, month, day) {
@@ -72,8 +57,6 @@ parse_days <- function(text, date_order) {
   text <- gsub("(?<=\\d)(st|nd|rd|th)\\b( of)?", "", text, perl = TRUE)
   text <- sub("^(\\d{4})(\\d\\d)(\\d\\d)$", "\\1-\\2-\\3", text)
   text <- sub("^(\\d{1,2})([a-z]{3})(\\d+)$", "\\1-\\2-\\3", text)
-  text <- sub("^(\\d{4}[-/]\\d{1,2})$", "\\1-1", text)
-  text <- sub("^(([a-z]+[-/ .]+|\\d{1,2}[-/])\\d{4})$", "1-\\1", text)
   parts <- capture(text, "^(\\d{1,4}|[a-z]+)[-/., ]+(\\d{1,2}|[a-z]+)[-/., ]+(\\d{1,4})\\.?$")
   # A year of four digits in front, or a month's name, settles the order.
   settled <- rep(NA_character_, length(text))
@@ -89,8 +72,7 @@ parse_days <- function(text, date_order) {
 read_date_parts <- function(parts, order) {
   columns <- matrix(as.numeric(unlist(date_orders[order])), nrow = 3)
   field <- function(i) parts[cbind(seq_along(order), columns[i, ])]
-  month <- pmatch(field(2), tolower(month.name), duplicates.ok = TRUE)
-  month <- ifelse(is.na(month), parse_numbers(field(2)), month)
+  month <- month_number(field(2))
   day <- parse_numbers(field(3))
   make_date(full_year(field(1)), month, replace(day, nchar(field(3)) > 2, NA))
 }

@@ -23,8 +23,11 @@ print.pal_data <- function(x, ...) {
   writeLines(c(
     sprintf("<pal_data> %d time%s, %s", n, if (n == 1) "" else "s", span),
     if (!is.null(x$t0)) paste("Start:  ", format_time(x$t0)),
+    describe_first_row(x),
     if (!is.null(x$strata)) paste("Strata: ", toString(x$strata, width = 70)),
     paste("Counts: ", toString(names(x$counts), width = 70)),
+    if (!is.null(x[["backlog"]])) paste("Backlog:", toString(x$backlog, width = 70)),
+    if (!is.null(x[["as_of"]])) paste("As of:  ", format_time(x$as_of)),
     if (missing > 0) paste("Missing:", missing)
   ))
   table <- as.data.frame(x)
@@ -33,6 +36,28 @@ print.pal_data <- function(x, ...) {
     writeLines(sprintf("... and %d more", nrow(table) - 6))
   }
   invisible(x)
+}
+
+describe_first_row <- function(data) {
+  last <- data$times[1]
+  start <- rows_after(last, -1, data)
+  if (!is.null(data$t0)) {
+    start <- if (is.null(data[["period"]])) data$t0 else max(start, data$t0)
+  } else if (is.null(start) && length(data$times) > 1) {
+    start <- last - commonest(diff(as.numeric(data$times)))
+  }
+  if (is.null(start) || start >= last) {
+    return(NULL)
+  }
+  span <- if (inherits(last, "Date")) {
+    unique(format(c(start + 1, last), "%a %Y-%m-%d"))
+  } else {
+    format_time(join_times(start, last))
+  }
+  paste0(
+    "The first row covers ", paste(span, collapse = " to "),
+    if (!is.null(data[["weeks"]])) sprintf(" (%s week)", toupper(data$weeks))
+  )
 }
 
 #' @rdname pal_data-methods

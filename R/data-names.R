@@ -7,7 +7,7 @@
 #' @noRd
 match_names <- function(wanted, found) {
   position <- match(wanted, found)
-  for (key in list(make.names, name_key)) {
+  for (key in list(composed, make.names, name_key)) {
     open <- which(is.na(position))
     free <- setdiff(seq_along(found), position)
     if (length(open) == 0 || length(free) == 0) {
@@ -26,13 +26,18 @@ only_unique <- function(x) {
 #' A name without its letter case, accents, leading zeros and choice of separator
 #' @noRd
 name_key <- function(name) {
-  key <- tolower(trim_space(name))
+  key <- tolower(composed(trim_space(name)))
   if (any(nchar(key, "bytes") != nchar(key))) {
     key <- strip_accents(key)
   }
   key <- gsub("(?<![0-9])0+(?=[0-9])", "", key, perl = TRUE)
   key <- gsub("[ ._-]+", "_", key)
   gsub("^x(?=[0-9])|^_|_$", "", key, perl = TRUE)
+}
+
+# An accented letter may be one character or two.
+composed <- function(text) {
+  utf8::utf8_normalize(enc2utf8(text))
 }
 
 # iconv()'s transliteration differs between platforms.

@@ -8,13 +8,16 @@ read_numbers <- function(table, decimal, separator) {
   decimal <- decimal %||% shown_decimal(text)
   if (is.null(decimal)) {
     decimal <- if (separator == ";") "," else "."
-    for (j in setdiff(columns, table$time)) check_marks(table, j, decimal)
+    for (j in setdiff(columns, table$time)) {
+      table$faults[[table$header[[j]]]] <- table$faults[[table$header[[j]]]] %||%
+        mark_fault(table, j, decimal)
+    }
   }
   numbers <- parse_numbers(text, decimal)
   rewrite <- !is.na(numbers) & grepl("[^0-9]", text)
   table$cells[, columns] <- replace(text, rewrite, sprintf("%.15g", numbers[rewrite]))
   inform_dashes(table, setdiff(columns, table$time))
-  read_day_numbers(table)
+  table
 }
 
 #' The decimal mark that the numbers show, or `NULL`: "1,5" and "1.234.567" both show the comma
@@ -27,31 +30,28 @@ shown_decimal <- function(text) {
   if (length(shown) == 1) shown
 }
 
-#' Speak up where only the file's separator says what "1.234" or "1,234" means
+#' A column's problem, or a message, where only the file's separator says what "1.234" means
 #' @noRd
-check_marks <- function(table, column, decimal) {
+mark_fault <- function(table, column, decimal) {
   text <- table$cells[, column]
   either <- grepl("^[1-9][0-9]{0,2}[.,][0-9]{3}$", text)
   as_decimal <- either & grepl(decimal, text, fixed = TRUE)
   among_whole <- any(grepl("^[0-9]+$", text))
   doubtful <- if (among_whole) as_decimal else either & all(endsWith(text[either], "000"))
-  hint <- c(i = "Say which mark is for decimals, with {.code decimal = \".\"} or {.code \",\"}.")
   if (any(doubtful)) {
     row <- which(doubtful)[[1]]
-    stop_epipal(c(
-      "In row {table$rows[[row]]} of column {.val {table$header[[column]]}}, {.val {text[[row]]}} is
-       ambiguous: its mark could be for decimals or for thousands.",
-      hint
-    ))
+    cause <- "ambiguous: say with `decimal` whether its mark is for decimals or for thousands"
+    return(column_fault(table$rows[[row]], text[[row]], cause))
   }
   row <- which(either & !as_decimal)[1]
   if (decimal == "," && !is.na(row)) {
     inform_epipal(c(
       "Reading {.val {text[[row]]}}, in row {table$rows[[row]]}, as
        {parse_numbers(text[[row]], decimal)}.",
-      hint
+      i = "Say which mark is for decimals, with {.code decimal = \".\"} or {.code \",\"}."
     ))
   }
+  NULL
 }
 
 # Statistical offices often write a dash for nil.
@@ -66,14 +66,17 @@ inform_dashes <- function(table, columns) {
   }
 }
 
-# A date that has lost its format is a number of days from 1899: these are 1927 to 2064.
-read_day_numbers <- function(table) {
+day_zeros <- c("1900" = "1899-12-30", "1904" = "1904-01-01")
+
+# A date that has lost its format is a number of days: these are about 1930 to 2065.
+read_day_numbers <- function(table, day_zero) {
   text <- table$cells[, table$time]
   days <- parse_numbers(text)
   given <- !is.na(days)
   is_serial <- any(given) && all(days[given] %in% 10000:60000)
-  if (is_serial && grepl("date", tolower(table$header[[table$time]]))) {
-    dates <- format(as.Date("1899-12-30") + days[given])
+  name <- table$header[[table$time]]
+  if (is_serial && (grepl("date", tolower(name)) || !is.na(named_edge(name)))) {
+    dates <- format(as.Date(day_zero) + days[given])
     inform_epipal(c(
       "Reading {text[given][[1]]}, in row {table$rows[given][[1]]}, as Excel's day number for
        {dates[[1]]}.",

@@ -1,5 +1,6 @@
 # Finding the table among a file's cells. A table has a `header`, a matrix of text `cells`, the
 # numbers of its `rows` in the file, and the positions of `time` and any `stratum` columns.
+# Its `faults` are the problems of columns, by name, which matter only if a model uses them.
 
 find_table <- function(cells, time, stratum) {
   filled <- rowSums(cells != "")
@@ -13,6 +14,9 @@ find_table <- function(cells, time, stratum) {
   rows <- which(seq_along(filled) > top & filled > 0)
   rows <- rows[colSums(t(cells[rows, , drop = FALSE]) != cells[top, ]) > 0]
   table <- list(header = cells[top, ], cells = cells[rows, , drop = FALSE], rows = rows)
+  if (has_dates_across(stats::setNames(nm = table$header), time)) {
+    return(stack_table(table, cells, top, stratum, attr(cells, "widths")))
+  }
   table <- name_first_column(table, time, identical(attr(cells, "separator"), ""))
   table$time <- find_time_column(stats::setNames(nm = table$header), time, "data")
   table$stratum <- find_strata(stats::setNames(nm = table$header), stratum)
@@ -23,7 +27,44 @@ find_table <- function(cells, time, stratum) {
   }
   table <- keep_rows(table, !notes)
   warn_short_rows(table, attr(cells, "widths"))
-  drop_unnamed(table)
+  set_aside_repeats(drop_unnamed(table))
+}
+
+stack_table <- function(table, cells, top, stratum, widths) {
+  across <- !is.na(header_times(table$header))
+  notes <- rowSums(table$cells[, across, drop = FALSE] != "") == 0 &
+    rowSums(table$cells != "") == 1
+  notes <- rev(cumsum(rev(!notes))) == 0 | startsWith(first_cells(table$cells), "#")
+  above <- which(rowSums(cells[seq_len(top - 1), , drop = FALSE] != "") > 0)
+  inform_skipped(cells, c(above, table$rows[notes]), "titles or notes")
+  if (all(notes)) {
+    stop_epipal("The file has no rows of counts under its header, in row {top}.")
+  }
+  table <- keep_rows(table, !notes)
+  warn_short_rows(table, widths)
+  if (table$header[[1]] == "") {
+    table$header[[1]] <- "row"
+  }
+  table$time <- which(across)[[1]]
+  table <- drop_unnamed(table)
+  columns <- matrix_columns(`colnames<-`(table$cells, table$header))
+  columns <- stack_dates(structure(columns, file_rows = table$rows), stratum)
+  list(
+    header = names(columns), cells = do.call(cbind, unname(columns)),
+    rows = attr(columns, "file_rows"), time = 1L, stratum = seq_along(attr(columns, "axes")) + 1L,
+    unnamed = TRUE
+  )
+}
+
+# Of several columns with one name, none can be used.
+set_aside_repeats <- function(table) {
+  again <- duplicated(table$header) & !table$header %in% table$header[c(table$time, table$stratum)]
+  for (name in table$header[again]) {
+    cause <- "in one of several columns called that: rename them"
+    value <- table$cells[1, match(name, table$header)]
+    table$faults[[name]] <- column_fault(table$rows[[1]], value, cause)
+  }
+  keep_columns(table, !again)
 }
 
 keep_rows <- function(table, keep) {
@@ -40,15 +81,33 @@ keep_columns <- function(table, keep) {
   table
 }
 
-#' The fullest row that names a time column and has a time under that name, or `NA`
+#' The row that names the time column, or else has the most dates across it, or `NA`
 #' @noRd
 find_header <- function(cells, time) {
+  if (!is.null(time)) {
+    return(find_named_header(cells, function(text) name_key(text) == name_key(check_string(time))))
+  }
+  top <- find_named_header(cells, function(text) name_key(text) %in% time_names)
+  if (is.na(top)) {
+    top <- find_named_header(cells, function(text) !is.na(time_name_rank(text)))
+  }
+  if (is.na(top) && length(cells) > 0) {
+    first <- utils::head(cells, 20)
+    dates <- rowSums(matrix(!is.na(header_times(first)), nrow(first)))
+    top <- if (max(dates) > 1) which.max(dates) else NA
+  }
+  top
+}
+
+#' The fullest row that has a cell which `is_name`, and a time under that cell, or `NA`
+#' @noRd
+find_named_header <- function(cells, is_name) {
   filled <- rowSums(cells != "")
   rows <- utils::head(which(filled > 1), 200)
-  wanted <- if (is.null(time)) time_names else name_key(check_string(time))
   top <- cells[rows, , drop = FALSE]
-  named <- matrix(name_key(top) %in% wanted, length(rows))
-  has_digit <- matrix(grepl("[0-9]", top), length(rows))
+  texts <- unique(c(top, ""))
+  named <- matrix(is_name(texts)[match(top, texts)], length(rows))
+  has_digit <- matrix(grepl("[0-9]", top) | tolower(top) %in% month_words, length(rows))
   # Comments and units may lie between the header and the counts.
   kept <- which(rowSums(named) > 0 | rowSums(has_digit) > 0 & !startsWith(first_cells(top), "#"))
   above <- utils::head(kept, -1)
@@ -56,6 +115,8 @@ find_header <- function(cells, time) {
   best <- heads[which.max(filled[rows[heads]])][1]
   rows[which(colSums(t(top) != top[best, ]) == 0)][1]
 }
+
+month_words <- tolower(c(month.name, month.abb))
 
 # R and pandas write row numbers, or the times, in a first column that has no name.
 name_first_column <- function(table, time, spaced) {
@@ -69,7 +130,7 @@ name_first_column <- function(table, time, spaced) {
   }
   if (numbered) {
     table$cells[, 1] <- ""
-  } else if (is.na(find_column(stats::setNames(nm = table$header), time, time_names, "time"))) {
+  } else if (length(time_candidates(stats::setNames(nm = table$header), time)) == 0) {
     table$header[[1]] <- "date"
   }
   table
@@ -128,7 +189,14 @@ drop_unnamed <- function(table) {
   labels <- first_cells(table$cells)
   totals <- table$cells[, table$time] == "" & is_total(labels)
   table$cells[totals, table$time] <- labels[totals]
-  stray <- which(table$cells != "" & outer(!totals, unnamed, `&`), arr.ind = TRUE)
+  loose <- table$cells != "" & outer(!totals, unnamed, `&`)
+  # Words in the margin are remarks, but a number there may have been pushed out of its column.
+  remarks <- loose & grepl("^\\D*\\p{L}{2}", table$cells, perl = TRUE) &
+    !is_missing_text(table$cells) & col(loose) > max(which(!unnamed))
+  if (any(remarks)) {
+    inform_epipal("Skipping remarks beside the table, such as {.val {table$cells[remarks][[1]]}}.")
+  }
+  stray <- which(loose & !remarks, arr.ind = TRUE)
   if (nrow(stray) > 0) {
     stop_epipal(c(
       "Row {table$rows[[stray[1, 1]]]} has {.val {table$cells[stray[1, , drop = FALSE]]}} in column
@@ -148,7 +216,8 @@ is_total <- function(text) {
 drop_totals <- function(table) {
   numbers <- matrix(parse_numbers(table$cells), nrow(table$cells))
   is_count <- !seq_along(table$header) %in% c(table$time, table$stratum) &
-    !name_key(table$header) %in% c(time_names, "month", "year") & colSums(!is.na(numbers)) > 0
+    !name_key(table$header) %in% time_names & !is_calendar_name(table$header) &
+    colSums(!is.na(numbers)) > 0
   numbers[is.na(numbers)] <- 0
 
   total_rows <- find_total_rows(table, numbers[, is_count, drop = FALSE])

@@ -1,6 +1,6 @@
 # From an Excel workbook to a matrix of cells.
 
-#' A sheet as a matrix of text, whose first row is the sheet's first
+#' A sheet as a matrix of text, whose first row is the sheet's first, with its `day_zero`
 #' @noRd
 workbook_cells <- function(path, sheet, time) {
   check_suggested("readxl", "to read a workbook")
@@ -9,10 +9,22 @@ workbook_cells <- function(path, sheet, time) {
   on.exit(unlink(copy))
   file.copy(path, copy)
   sheets <- reading(path, readxl::excel_sheets(copy))
-  read <- function(name) reading(path, sheet_cells(copy, match(name, sheets)))
+  book <- reading(path, describe_workbook(copy))
+  charts <- sheets[is.na(book$parts)]
+  read <- function(name) reading(path, sheet_cells(copy, match(name, sheets), book))
   if (!is.null(sheet)) {
     sheet <- if (is.numeric(sheet)) sheets[[check_count(sheet, max = length(sheets))]] else sheet
-    return(read(check_choice(sheet, sheets)))
+    if (check_choice(sheet, sheets) %in% charts) {
+      stop_epipal(c(
+        "{.arg sheet} is {.val {sheet}}, which is a chart and has no cells.",
+        i = "Choose {.or {.val {setdiff(sheets, charts)}}}."
+      ))
+    }
+    return(read(sheet))
+  }
+  sheets <- setdiff(sheets, charts)
+  if (length(sheets) == 0) {
+    stop_epipal("{.file {path}} has no sheet of cells.")
   }
   all_cells <- lapply(sheets, read)
   tables <- which(vapply(all_cells, function(cells) !is.na(find_header(cells, time)), logical(1)))
@@ -25,15 +37,27 @@ workbook_cells <- function(path, sheet, time) {
   all_cells[[c(tables, which.max(lengths(all_cells)))[[1]]]]
 }
 
-sheet_cells <- function(path, sheet) {
-  columns <- readxl::read_excel(
-    path, sheet,
-    range = readxl::cell_limits(c(1, 1), c(NA, NA)),
-    col_names = FALSE, col_types = "list", .name_repair = "minimal"
-  )
-  text <- lapply(columns, function(column) vapply(column, cell_text, character(1)))
-  cells <- clean_cells(matrix(as.character(unlist(text, use.names = FALSE)), nrow(columns)))
-  if (readxl::format_from_signature(path) == "xlsx") mark_faults(cells, path, sheet) else cells
+sheet_cells <- function(path, sheet, book) {
+  read <- function(type) {
+    readxl::read_excel(
+      path, sheet,
+      range = readxl::cell_limits(c(1, 1), c(NA, NA)),
+      col_names = FALSE, col_types = type, .name_repair = "minimal"
+    )
+  }
+  columns <- read("list")
+  values <- unlist(columns, recursive = FALSE, use.names = FALSE)
+  if (book$day_zero == day_zeros[["1904"]]) {
+    # readxl knows only one of the ways to declare this, so dates come from their day numbers.
+    days <- unlist(suppressWarnings(read("numeric")), use.names = FALSE)
+    dated <- which(vapply(values, inherits, NA, "POSIXct") & !is.na(days))
+    values[dated] <- as.list(as.POSIXct(book$day_zero, "UTC") + 86400 * days[dated])
+  }
+  cells <- clean_cells(matrix(vapply(values, cell_text, ""), nrow(columns)))
+  if (!is.null(book$parts)) {
+    cells <- mark_faults(cells, zip_part(path, book$parts[[sheet]]))
+  }
+  structure(cells, day_zero = book$day_zero)
 }
 
 cell_text <- function(cell) {
@@ -50,41 +74,64 @@ cell_text <- function(cell) {
 
 #' Write in the errors and the formulas with no stored result, which readxl gives as empty cells
 #' @noRd
-mark_faults <- function(cells, path, sheet) {
-  xml <- sheet_xml(path, sheet)
-  fault <- paste(
-    "<c [^>]*t=\"e\"[^>]*(?<!/)>.*?</c>",
-    "<c [^>]*><f[^<]*</f></c>",
-    "<c (?![^>]*t=\"str)[^>]*><f[^<]*</f>(<v ?/>|<v></v>)</c>",
-    sep = "|"
+mark_faults <- function(cells, xml) {
+  xml <- gsub("<(/?)\\w+:", "<\\1", xml, perl = TRUE, useBytes = TRUE)
+  formula <- "\\s*<f(?:[^<]*</f>|[^<>]*/>)\\s*"
+  fault <- paste0(
+    "(?s)<c\\s[^>]*\\bt=[\"']e[\"'][^>]*(?<!/)>.*?</c>|<c(\\s[^>]*)?>", formula, "</c>|",
+    "<c(?![^>]*t=[\"']str)(\\s[^>]*)?>", formula, "(<v ?/>|<v></v>)\\s*</c>"
   )
   faults <- regmatches(xml, gregexpr(fault, xml, perl = TRUE, useBytes = TRUE))[[1]]
-  faults <- grep(" r=\"", faults, value = TRUE)
   if (length(faults) == 0) {
     return(cells)
   }
-  place <- capture(faults, " r=\"([A-Z]+)([0-9]+)\"")
+  shown <- capture(faults, "<v>([^<]+)</v>")[, 1]
+  shown[shown == ""] <- "=formula with no result"
+  place <- capture(faults, "^[^>]*\\sr=[\"']([A-Z]+)([0-9]+)")
+  if (any(place == "")) {
+    stop("A cell holds ", shown[place[, 1] == ""][[1]], ", and the file does not say which.")
+  }
   column <- vapply(place[, 1], function(x) Reduce(\(a, b) 26 * a + b, utf8ToInt(x) - 64), 1)
   at <- cbind(as.numeric(place[, 2]), column)
-  shown <- capture(faults, "<v>([^<]+)</v>")[, 1]
   inside <- at[, 1] <= nrow(cells) & at[, 2] <= ncol(cells)
-  cells[at[inside, , drop = FALSE]] <- ifelse(shown == "", "=formula with no result", shown)[inside]
+  cells[at[inside, , drop = FALSE]] <- shown[inside]
   cells
 }
 
-sheet_xml <- function(path, sheet) {
+#' The `day_zero` of a workbook's dates and, in an xlsx file, its sheets' `parts`: `NA` for a chart
+#' @noRd
+describe_workbook <- function(path) {
+  if (readxl::format_from_signature(path) != "xlsx") {
+    # The record DATEMODE: its number, its length, and 1 for 1904.
+    bytes <- read_bytes(path)
+    modes <- grepRaw(as.raw(c(0x22, 0, 2, 0)), bytes, fixed = TRUE, all = TRUE)
+    modes <- modes[bytes[modes + 4] <= 1 & bytes[modes + 5] == 0]
+    return(list(day_zero = day_zeros[[1 + isTRUE(bytes[modes[1] + 4] == 1)]]))
+  }
+  book <- zip_part(path, "workbook.xml")
+  links <- xml_tags(zip_part(path, "workbook.xml.rels"), "Relationship")
+  links <- links[match(xml_value(xml_tags(book, "sheet"), "id"), xml_value(links, "Id"))]
+  parts <- sub("^/", "", xml_value(links, "Target"))
+  from_1904 <- any(xml_value(xml_tags(book, "workbookPr"), "date1904") %in% c("1", "true"))
+  list(
+    day_zero = day_zeros[[1 + from_1904]],
+    parts = replace(parts, !endsWith(xml_value(links, "Type"), "/worksheet"), NA)
+  )
+}
+
+zip_part <- function(path, name) {
   files <- utils::unzip(path, list = TRUE)
-  part <- function(name) {
-    found <- which(endsWith(files$Name, name))[[1]]
-    connection <- unz(path, files$Name[[found]], "rb")
-    on.exit(close(connection))
-    rawToChar(readBin(connection, "raw", files$Length[[found]]))
-  }
-  tags <- function(xml, name) {
-    regmatches(xml, gregexpr(sprintf("<(\\w+:)?%s [^>]*>", name), xml, useBytes = TRUE))[[1]]
-  }
-  value <- function(tags, name) sub(sprintf(".*[ :]%s=[\"']([^\"']*).*", name), "\\1", tags)
-  id <- value(tags(part("workbook.xml"), "sheet")[[sheet]], "id")
-  links <- tags(part("workbook.xml.rels"), "Relationship")
-  part(sub("^/", "", value(links[value(links, "Id") == id], "Target")))
+  found <- which(endsWith(files$Name, name))[[1]]
+  connection <- unz(path, files$Name[[found]], "rb")
+  on.exit(close(connection))
+  rawToChar(readBin(connection, "raw", files$Length[[found]]))
+}
+
+xml_tags <- function(xml, name) {
+  pattern <- sprintf("<(\\w+:)?%s\\s(\"[^\"]*\"|'[^']*'|[^>\"'])*>", name)
+  regmatches(xml, gregexpr(pattern, xml, perl = TRUE, useBytes = TRUE))[[1]]
+}
+
+xml_value <- function(tags, name) {
+  capture(tags, sprintf("[\\s:]%s\\s*=\\s*[\"']([^\"']*)", name))[, 1]
 }

@@ -5,8 +5,9 @@
 #'
 #' * **Text files** may be separated by commas, semicolons, tabs, bars or spaces, and be in UTF-8,
 #'   UTF-16 or UTF-32. Anything else is read as Windows-1252, with a message.
-#' * **The header** is the row that names the time column. Titles above it, a row of units, `#`
-#'   comments, totals and notes below the table are skipped, with a message; blank rows, blank
+#' * **The header** is the row that names the time column, or that has dates across it. Titles above
+#'   it, a row of units, `#` comments,
+#'   totals and notes below the table are skipped, with a message; blank rows, blank
 #'   columns, repeated headers and row numbers are skipped without one. A stratum or a column called
 #'   "Total" is skipped only if it is the sum of the others.
 #' * **Merged cells** in long data leave blanks under a time or stratum, which are filled in from
@@ -14,14 +15,14 @@
 #' * **Numbers** may have thousands separators and decimal commas. The file's own numbers show which
 #'   mark is which; failing that, a file with semicolons is taken to have decimal commas.
 #' * **Missing values** are empty cells and the likes of `NA`, `N/A`, `null`, `.` and `-`. A
-#'   suppressed count such as `<5` is an error.
+#'   suppressed count such as `<5` is an error, in a column that is used.
 #' * **Dates and weeks** are as in [pal_data()]. Excel's day numbers in a column called `date` are
-#'   read as dates, with a message.
+#'   read as dates, with a message, from 1900 or 1904 as the workbook says.
 #'
 #' Row numbers in messages are those that a spreadsheet shows for the file.
 #'
 #' @param path The path of the file. Workbooks need the readxl package.
-#' @param ... Passed to [pal_data()]: `time`, `stratum`, `t0`, `date_order` and `as_of`.
+#' @param ... Passed to [pal_data()], such as `time`, `stratum`, `columns` and `cumulative`.
 #' @param sheet The name or number of a workbook's sheet. By default, the one that has a table with
 #'   a time column.
 #' @param encoding The encoding of a text file, as for [iconv()].
@@ -48,25 +49,24 @@ pal_read <- function(path, ..., sheet = NULL, encoding = NULL, decimal = NULL) {
   }
   options <- data_options(...)
   cells <- if (is_workbook(path)) {
-    workbook_cells(path, sheet, options$time)
+    workbook_cells(path, sheet, options[["time"]])
   } else if (is.null(sheet)) {
     text_cells(read_text(path, encoding))
   } else {
     stop_epipal("{.arg sheet} is for workbooks, and {.file {path}} is a text file.")
   }
-  table <- find_table(cells, options$time, options$stratum)
+  table <- find_table(cells, options[["time"]], options[["stratum"]])
   table <- read_numbers(table, decimal, attr(cells, "separator") %||% ",")
+  table <- read_day_numbers(table, attr(cells, "day_zero") %||% day_zeros[["1900"]])
   table <- fill_merged(drop_totals(table))
   columns <- lapply(seq_len(ncol(table$cells)), function(j) table$cells[, j])
-  columns <- structure(columns, names = table$header, file_rows = table$rows)
+  columns <- structure(
+    columns,
+    names = table$header, file_rows = table$rows, faults = table$faults, unnamed = table$unnamed
+  )
+  options$stratum <- if (length(table$stratum) > 0) table$header[table$stratum]
   options$time <- table$header[[table$time]]
   rlang::exec(pal_data, columns, !!!options)
-}
-
-data_options <- function(time = NULL, stratum = NULL, t0 = NULL, date_order = NULL,
-                         as_of = NULL, ...) {
-  check_dots_empty(...)
-  list(time = time, stratum = stratum, t0 = t0, date_order = date_order, as_of = as_of)
 }
 
 # By its first bytes, as files are often misnamed.

@@ -1,14 +1,17 @@
 # From any kind of table to columns, and from its rows to a grid of times by strata.
 
-table_notes <- c("names", "t0", "axes", "file_rows")
+table_notes <- c("names", "t0", "axes", "file_rows", "unnamed", "faults")
 
 #' A table as a named list of columns
 #'
-#' Its attributes are those of `table_notes` that the table has, and `unnamed`, for a lone series.
+#' Its attributes are those of `table_notes` that the table has. `unnamed` marks a lone series,
+#' and `faults` holds the problems that a file's reader found in its columns.
 #' @noRd
 table_columns <- function(x, arg) {
   columns <- if (inherits(x, "pomp")) {
     pomp_columns(x)
+  } else if (inherits(x, "incidence2")) {
+    incidence_columns(x)
   } else if (stats::is.ts(x)) {
     series_columns(x)
   } else if (is.matrix(x) && !is.null(colnames(x))) {
@@ -38,6 +41,16 @@ series_columns <- function(x) {
     columns$time <- as.vector(stats::time(x))
   }
   structure(columns, unnamed = unnamed)
+}
+
+#' The positions of the columns that the argument `columns` picks, under their new names
+#' @noRd
+select_columns <- function(columns, keys, wanted) {
+  check_labels_argument(unname(wanted), "columns", unique = FALSE)
+  at <- vapply(wanted, function(name) find_column(columns, name, NULL, "columns"), 1L)
+  labels <- ifelse(rlang::names2(wanted) == "", names(columns)[at], rlang::names2(wanted))
+  check_labels_argument(labels, "names(columns)")
+  stats::setNames(at, labels)[!at %in% keys]
 }
 
 check_columns <- function(columns, arg) {
@@ -127,7 +140,9 @@ row_strata <- function(columns, rows, what) {
 stratum_labels <- function(column, rows, what) {
   labels <- as.character(column)
   distinct <- unique(labels)
-  labels <- trim_space(distinct)[match(labels, distinct)]
+  spelt <- trim_space(distinct)
+  same <- composed(spelt)
+  labels <- spelt[match(same, same)][match(labels, distinct)]
   blank <- which(is.na(labels) | labels == "")
   if (length(blank) > 0) {
     stop_epipal(c("In row {rows[[blank[[1]]]]}, the {what} have no stratum.", i = "Fill it in."))

@@ -1,7 +1,5 @@
 # A table's time column, as numbers, dates or clock times.
 
-time_names <- c("time", "date", "day", "week")
-
 #' The position of the column that argument `arg` names, or else of the first of `defaults`
 #' @noRd
 find_column <- function(columns, name, defaults, arg) {
@@ -24,40 +22,36 @@ find_column <- function(columns, name, defaults, arg) {
   found
 }
 
-find_time_column <- function(columns, time, what) {
-  found <- find_column(columns, time, time_names, "time")
-  if (is.na(found)) {
-    stop_epipal(c(
-      "The {what} have no time column.",
-      x = "The columns are {.val {names(columns)}}.",
-      i = "Call one of them {.or {.val {time_names}}}, or name it with {.arg time} in
-           {.fn pal_data}."
-    ))
-  }
-  found
+#' The spans of a column called `name`, with an error for the first time that cannot be read
+#' @noRd
+column_spans <- function(column, name, rows = seq_along(column), date_order = NULL, weeks = NULL) {
+  check_spans(as_spans(column, tolower(name), date_order, weeks), column, name, rows)
 }
 
-#' The times in a column called `name`, with an error for the first that cannot be read
-#' @noRd
-column_times <- function(column, name, rows = seq_along(column), date_order = NULL) {
-  times <- as_times(column, tolower(name), date_order)
-  bad <- which(!is.finite(times))
+check_spans <- function(spans, shown, name, rows) {
+  bad <- which(!is.finite(spans$last))
   if (length(bad) > 0) {
     stop_epipal(c(
-      "{.val {name}} must hold times: all numbers, all dates or all weeks.",
-      x = "In row {rows[[bad[[1]]]]}, {.val {as.character(column[bad[[1]]])}} is not one.",
-      i = "Write dates like {.val 2020-01-31} and ISO weeks like {.val 2020-W05}."
+      "{.val {name}} must hold times: all numbers, dates, weeks, months or quarters.",
+      x = "In row {rows[[bad[[1]]]]}, {.val {as.character(shown[bad[[1]]])}} is not one.",
+      i = "Write them like {.val 2020-01-31}, {.val 2020-W05}, {.val 2020-01} or {.val 2020-Q1}.",
+      i = if (!is.null(spans[["weeks"]])) {
+        "Only some years have a week 53. These are read as {.code weeks = \"{spans$weeks}\"}."
+      }
     ))
   }
-  times
+  spans
 }
 
-as_times <- function(x, name, date_order) {
+as_spans <- function(x, name, date_order, weeks = NULL) {
+  if (any(startsWith(class(x), "grates_"))) {
+    return(grates_spans(x))
+  }
   if (inherits(x, "Date")) {
-    return(.Date(as.double(x)))
+    return(point_spans(.Date(as.double(x))))
   }
   if (inherits(x, "POSIXt")) {
-    return(as.POSIXct(x))
+    return(point_spans(as.POSIXct(x)))
   }
   if (inherits(x, "difftime")) {
     stop_epipal(c(
@@ -67,23 +61,24 @@ as_times <- function(x, name, date_order) {
   }
   numbers <- if (is.numeric(x)) as.double(x) else text_times(x)
   if (!is.null(numbers) && !is_packed_date(numbers, name)) {
-    return(snap_times(numbers))
+    return(point_spans(snap_times(numbers)))
   }
   text <- if (is.null(numbers)) trim_space(as.character(x)) else sprintf("%.0f", numbers)
   distinct <- unique(text[!is.na(text)])
-  parse_dates(distinct, date_order, weekly = grepl("week", name))[match(text, distinct)]
+  label_spans(text, name, weeks) %||%
+    point_spans(parse_dates(distinct, date_order)[match(text, distinct)])
 }
 
 # Text that is mostly numbers, perhaps labelled ("Week 3"), as numbers; otherwise NULL.
 text_times <- function(x) {
   text <- trim_space(as.character(x))
-  numbers <- parse_numbers(sub("^(day|week|wk|w) ?", "", text, ignore.case = TRUE))
+  numbers <- parse_numbers(sub("^(day|week|wk|w|month|quarter|q) ?", "", text, ignore.case = TRUE))
   if (sum(!is.na(numbers)) >= sum(is.na(numbers) & !is_missing_text(text))) numbers
 }
 
-# Whole numbers such as 20200131, or 202005 in a column of weeks.
+# Whole numbers such as 20200131, or 202005 in a column of weeks or months.
 is_packed_date <- function(numbers, name) {
-  scale <- if (grepl("week", name) && isTRUE(numbers[1] < 1e6)) 1e2 else 1e4
+  scale <- if (grepl("week|wk|month", name) && isTRUE(numbers[1] < 1e6)) 1e2 else 1e4
   packed <- numbers > 1800 * scale & numbers < 2200 * scale & numbers == round(numbers)
   name != "time" && all(packed, na.rm = TRUE)
 }
@@ -96,49 +91,9 @@ snap_times <- function(times, scale = abs(times)) {
   replace(times, near, tidy[near])
 }
 
-#' Days, weeks or months that start again each month or year, as dates; other times unchanged
-#' @noRd
-join_calendar <- function(times, name, columns, rows) {
-  unit <- c("day", "week", "month")[endsWith(tolower(name), c("day", "week", "month"))]
-  if (length(unit) == 0 || is_dated(times) || !all(times %in% 0:53)) {
-    return(times)
-  }
-  field <- function(name) {
-    found <- find_column(columns, NULL, name, "time")
-    if (is.na(found)) numeric(length(times)) else column_numbers(columns[[found]])$values
-  }
-  year <- field("year")
-  month <- if (unit == "day") field("month") else numeric(length(times))
-  if (!is.unsorted(times[order(year, month, times)])) {
-    return(check_unwrapped(times, unit, rows))
-  }
-  text <- switch(unit,
-    day = sprintf("%.0f-%.0f-%.0f", year, month, times),
-    week = sprintf("%.0f-W%02.0f", year, times),
-    month = sprintf("%.0f-%.0f", year, times)
-  )
-  column_times(text, paste0("year, ", if (unit == "day") "month, ", name), rows, "ymd")
-}
-
-# Weeks 51, 52, 1, 2 would otherwise be sorted into 1, 2, 51, 52.
-check_unwrapped <- function(times, unit, rows) {
-  fall <- which(diff(times) < 0)
-  wraps <- length(fall) == 1 && times[[fall]] - times[[fall + 1]] >= 51
-  if (unit == "week" && wraps && length(unique(times)) < 52) {
-    stop_epipal(c(
-      "The weeks start again in row {rows[[fall + 1]]}, after week {times[[fall]]}.",
-      i = "Add a {.val year} column, or write them like {.val 2020-W05}."
-    ))
-  }
-  times
-}
-
 #' `list(times, t0)` of one type. Clock times that are whole days apart become dates.
 #' @noRd
-align_start <- function(times, t0, date_order = NULL) {
-  if (!is.null(t0)) {
-    t0 <- one_time(t0, "t0", times, date_order)
-  }
+align_start <- function(times, t0) {
   if (!inherits(times, "POSIXct") && !inherits(t0, "POSIXct")) {
     return(list(times = times, t0 = t0))
   }
@@ -171,11 +126,14 @@ join_times <- function(first, second) {
   `attributes<-`(c(unclass(first), unclass(second)), attributes(unname(first)))
 }
 
-#' Argument `arg` as one time, which is a date if `times` are
+#' Argument `arg` as one time, which is a date if `times` are. A period stands for its last day.
 #' @noRd
-one_time <- function(x, arg, times, date_order) {
+one_time <- function(x, arg, times, date_order, calendar = list()) {
   expected <- if (is_dated(times)) "one date, as the times are dates" else "one number"
-  time <- if (length(x) == 1 && rlang::is_vector(x)) as_times(x, "time", date_order)
+  name <- if (is.null(calendar[["weeks"]])) "time" else "week"
+  time <- if (length(x) == 1 && rlang::is_vector(x)) {
+    as_spans(x, name, date_order, calendar[["weeks"]])$last
+  }
   if (length(time) != 1 || !is.finite(time) || is_dated(time) != is_dated(times)) {
     stop_argument(arg, expected, x)
   }

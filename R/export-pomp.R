@@ -98,6 +98,7 @@ reserved_words <- function(languages) {
 #' A writer that also knows pomp's variables: `vectors` holds the elements of each, by kind
 #' @noRd
 new_pomp_writer <- function(problem) {
+  check_model_windows(problem)
   model <- problem$model
   dialect <- pomp_dialect()
   # pomp calls a transformed parameter `T_beta`.

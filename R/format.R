@@ -1,6 +1,8 @@
 # Saved objects carry a format version, and are checked before use: see docs/formats.md.
 
-current_format <- 1L
+# Format 2 only adds fields, and the absence of each means what format 1 did. So an older object is
+# used as it stands.
+current_format <- 2L
 
 #' Refuse an object of another class or format, or one that fails any of `tests`
 #'
@@ -21,12 +23,12 @@ check_version <- function(version, arg) {
     stop_epipal(
       c(
         "{.arg {arg}} was saved by a later version of epipal, in format {version}.",
-        i = "This version reads format {current_format}. Upgrade epipal."
+        i = "This version reads formats up to {current_format}. Upgrade epipal."
       ),
       class = "epipal_format"
     )
   }
-  if (!is_number(version) || version != current_format) {
+  if (!is_number(version) || !version %in% seq_len(current_format)) {
     stop_damaged(arg, "format_version")
   }
 }

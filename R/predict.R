@@ -119,7 +119,7 @@ future_counts <- function(problem, observed, type) {
   if (type != "stream") {
     stop_epipal("{.arg observed} holds counts, so it needs {.code what = \"counts\"}.")
   }
-  data <- as_pal_data(observed)
+  data <- later_data(observed, problem$data, problem$model)
   future <- problem$schedule$times[problem$schedule$future]
   # Times such as 0.1 + 0.2 match to rounding.
   key <- function(times) signif(as.numeric(times), 13)

@@ -73,19 +73,22 @@ time_after <- function(origin, by, clock) {
   }
 }
 
-add_months <- function(origin, months, month_ends) {
-  date <- as.POSIXlt(origin + month_ends)
-  month <- date$mon + months
-  first <- function(month) make_date(1900 + date$year + month %/% 12, month %% 12 + 1, 1)
-  pmin(first(month) + date$mday, first(month + 1)) - 1 - month_ends
+#' The times `n` rows after `origin`
+#' @noRd
+later_rows <- function(origin, n, clock) {
+  rows_after(origin, n, clock$rows) %||% time_after(origin, n * clock$gap * clock$dt, clock)
 }
 
 #' Lay times on a model's steps
+#' @param calendar The fields of `calendar_fields()`, as data have them.
 #' @return The rows' `steps`, the commonest `gap` in steps, `t0` in the times' own type, and what
 #'   converts between the two.
 #' @noRd
-new_clock <- function(model, times, t0, rows) {
-  clock <- list(dt = model$dt, unit = model$time_unit)
+new_clock <- function(model, times, t0, rows, calendar = list()) {
+  clock <- list(dt = model$dt, unit = model$time_unit, whole_days = inherits(times, "Date"))
+  clock$rows <- c(calendar[intersect(c("period", "months"), names(calendar))], list(times = times))
+  clock$weeks <- calendar[["weeks"]]
+  t0 <- t0 %||% rows_after(times[1], -1, clock$rows)
   given <- join_times(t0 %||% times[1], times)
   clock$calendar <- choose_calendar(given, clock$unit)
   clock$month_ends <- clock$calendar == "months" && all(is_month_end(given))

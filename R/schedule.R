@@ -4,17 +4,39 @@
 #' @noRd
 build_schedule <- function(model, data) {
   data <- as_pal_data(data)
-  data_schedule(model, data, new_clock(model, data$times, data$t0, data$rows))
+  data_schedule(model, data, new_clock(model, data$times, data$t0, data$rows, data))
 }
 
 data_schedule <- function(model, data, clock) {
   schedule <- new_schedule(model, data$times, clock)
+  data <- name_lone_counts(data, model)
   schedule$counts <- cell_counts(model, data, schedule$cells)
+  noted <- !is.null(data[["doubts"]]) || !is.null(data[["backlog"]])
+  columns <- if (noted) incidence_columns_of(model, data, schedule$cells)
   schedule$opens <- count_windows(model, schedule, clock, data$rows)
+  schedule$opens <- period_windows(model, schedule, clock, seq_along(data$times), data[["period"]])
+  schedule$opens <- backlog_windows(schedule, which(columns %in% data[["backlog"]]))
+  warn_doubts(model, data, columns)
   if (model$notation != "matrix") {
-    warn_default_windows(model, schedule, clock)
+    settled <- which(columns %in% c(data[["backlog"]], data[["doubts"]][["absent"]]))
+    warn_default_windows(model, evened_schedule(schedule, clock, settled), clock)
   }
   schedule
+}
+
+# Counts by stratum that had no name of their own are those of the model's only stream.
+name_lone_counts <- function(data, model) {
+  if (!isTRUE(data$unnamed) || is.null(data$strata) || length(model$streams) != 1) {
+    return(data)
+  }
+  stream <- names(model$streams)
+  names(data$counts) <- rep(stream, length(data$counts))
+  names(data$problems) <- rep(stream, length(data$problems))
+  data$backlog <- if (!is.null(data[["backlog"]])) stream
+  for (arg in intersect(names(column_doubts), names(data[["doubts"]]))) {
+    data$doubts[[arg]] <- stream
+  }
+  data
 }
 
 #' A schedule with no counts and no windows
@@ -37,19 +59,26 @@ new_schedule <- function(model, times, clock) {
 #' A schedule for simulation, with a row at each of `times` and no counts
 #' @noRd
 blank_schedule <- function(model, times, t0 = NULL) {
-  start <- align_start(check_times(times), t0)
+  spans <- check_times(times)
+  start <- align_start(spans$last, start_time(t0, spans$last, spans))
   times <- start$times
   t0 <- start$t0 %||% if (!is_dated(times) && times[[1]] == 0) 0
-  schedule <- new_schedule(model, times, new_clock(model, times, t0, seq_along(times)))
-  schedule$opens <- open_windows(model, schedule, seq_along(times))
+  rows <- seq_along(times)
+  clock <- new_clock(model, times, t0, rows, calendar_fields(spans, times))
+  schedule <- new_schedule(model, times, clock)
+  schedule$opens <- open_windows(model, schedule, rows)
+  schedule$opens <- period_windows(model, schedule, clock, rows, spans[["period"]])
   schedule
 }
 
-check_times <- function(times) {
+#' The spans of the argument `times`
+#' @noRd
+check_times <- function(times, weeks = NULL) {
   if (length(times) == 0 || !is.atomic(times) && !inherits(times, "POSIXlt")) {
     stop_argument("times", "a vector of numbers or dates", times)
   }
-  times <- column_times(times, "times")
+  spans <- column_spans(times, "times", weeks = weeks)
+  times <- spans$last
   fall <- which(diff(as.numeric(times)) <= 0)
   if (length(fall) > 0) {
     stop_epipal(c(
@@ -57,22 +86,23 @@ check_times <- function(times) {
       x = "{format_time(times[fall[[1]] + 1])} comes after {format_time(times[fall[[1]]])}."
     ))
   }
-  times
+  spans
 }
 
 #' The schedule of `data`, followed by rows with no counts, for a forecast
 #'
-#' @param horizon The number of future rows, which lie the data's commonest gap apart.
+#' @param horizon The number of future rows, which follow the data's calendar or commonest gap.
 #' @param times Or their times.
 #' @param covariates A table of future values of some or all of the model's covariates.
 #' @return A schedule whose extra field `future` holds the positions of the new rows.
 #' @noRd
 extend_schedule <- function(model, data, horizon = NULL, times = NULL, covariates = NULL) {
   data <- as_pal_data(data)
-  clock <- new_clock(model, data$times, data$t0, data$rows)
+  clock <- new_clock(model, data$times, data$t0, data$rows, data)
   past <- data_schedule(model, data, clock)
   known <- seq_along(past$steps)
-  times <- c(data$times, future_times(data$times[length(known)], horizon, times, clock))
+  spans <- if (!is.null(times)) as_data_labels(check_times(times, data[["weeks"]]), data)
+  times <- c(data$times, future_times(data$times[length(known)], horizon, spans$last, clock))
   future <- seq_along(times)[-known]
   clock$steps <- as.integer(whole_steps(times, clock$t0, clock, c(data$rows, seq_along(future))))
 
@@ -80,11 +110,30 @@ extend_schedule <- function(model, data, horizon = NULL, times = NULL, covariate
   schedule$counts[known, ] <- past$counts
   schedule$opens[known, ] <- past$opens
   schedule$opens <- open_windows(model, schedule, future)
+  schedule$opens <- period_windows(model, schedule, clock, future, spans[["period"]])
   schedule$future <- future
   if (is.null(covariates)) {
     return(schedule)
   }
   override_covariates(schedule, covariates, model, clock, from = length(past$step_times))
+}
+
+# In data of format 1, a week or a month stands for its first day.
+as_data_labels <- function(spans, data) {
+  if (data$format_version == 1) point_spans(spans$first) else spans
+}
+
+#' Counts that were `observed` after `data`, with their weeks and months read in the same way
+#' @noRd
+later_data <- function(observed, data, model) {
+  if (!inherits(observed, "pal_data")) {
+    observed <- new_data(table_columns(observed, "observed"), list(weeks = data[["weeks"]]))
+  }
+  observed <- check_data(observed)
+  if (data$format_version == 1 && !is.null(observed[["period"]])) {
+    observed$times <- rows_after(observed$times, -1, observed) + 1
+  }
+  name_lone_counts(observed, model)
 }
 
 future_times <- function(last, horizon, times, clock) {
@@ -93,9 +142,8 @@ future_times <- function(last, horizon, times, clock) {
   }
   if (is.null(times)) {
     check_steps(check_count(horizon) * clock$gap)
-    return(time_after(last, seq_len(horizon) * clock$gap * clock$dt, clock))
+    return(later_rows(last, seq_len(horizon), clock))
   }
-  times <- check_times(times)
   if (is_dated(times) && is_dated(last)) {
     is_date <- inherits(last, "Date")
     times <- if (is_date) align_start(times, last)$times else as_clock_time(times, time_zone(last))

@@ -1,0 +1,65 @@
+# Warnings of the doubts that were noted in the data (data-doubts.R), where they matter to a model.
+
+column_doubts <- list(
+  cumulative = c(
+    "{.val {names}} hardly ever {?falls/fall}, like running totals, but {?is/are} taken as new
+     counts.",
+    i = "Set {.code cumulative = TRUE} in {.fn pal_data} for totals. {.code cumulative = FALSE}
+         confirms new counts."
+  ),
+  absent = c(
+    "{.val {names}} {?has/have} absent rows among small counts, and no 0 anywhere, like a table made
+     from a list of cases.",
+    i = "Set {.code absent = 0} in {.fn pal_data} if no row means no cases. {.code absent = NA}
+         confirms that it does not."
+  ),
+  backlog = c(
+    "{.val {names}} {?is/are} always {.code NA} or 0 on the same days of the week, such as weekends,
+     and high on the day after.",
+    i = "Set {.code backlog = TRUE} in {.fn pal_data} if that day's count holds theirs.
+         {.code backlog = FALSE} confirms that it does not."
+  )
+)
+
+warn_ambiguous <- function(message, .envir = parent.frame()) {
+  warn_epipal(message, class = "epipal_ambiguous", .envir = .envir)
+}
+
+#' @param columns The column behind each cell of an incidence stream.
+#' @noRd
+warn_doubts <- function(model, data, columns) {
+  doubts <- data[["doubts"]]
+  for (arg in intersect(names(column_doubts), names(doubts))) {
+    names <- intersect(doubts[[arg]], columns)
+    if (length(names) > 0) warn_ambiguous(column_doubts[[arg]])
+  }
+  if (isTRUE(doubts[["label"]])) {
+    warn_label(model, data, counted = !all(is.na(columns)))
+  }
+  warn_unit(model, doubts[["time_unit"]] %||% model$covariates[["counted_in"]])
+}
+
+# Which end of its period a date is matters beside covariates, and where periods differ in length.
+warn_label <- function(model, data, counted) {
+  dated <- isTRUE(model$covariates[["whole_days"]]) && length(model$covariates$times) > 1
+  firsts <- all(as.POSIXlt(data$times)$mday == 1) && isTRUE(data[["months"]] < 12) &&
+    days_in(model$time_unit) < 28
+  if (counted && (dated || firsts)) {
+    warn_ambiguous(c(
+      "Each date, such as {format(data$times[1])}, is taken as the last day of its row's period.",
+      i = "Set {.code label = \"start\"} in {.fn pal_data} if it is the first day.
+           {.code label = \"end\"} confirms the last."
+    ))
+  }
+}
+
+warn_unit <- function(model, unit) {
+  if (!is.null(unit) && grepl("^days?$", tolower(model$time_unit))) {
+    warn_ambiguous(c(
+      "The times are in a column of {unit}s, but the model's {.arg time_unit} is days, so they are
+       taken as days.",
+      i = "Set {.code time_unit = \"{unit}\"} in the model, or add a {.val year} column. If they are
+           days, call the column {.val day}."
+    ))
+  }
+}
