@@ -26,9 +26,8 @@ is_calendar_name <- function(names) {
 named_edge <- function(names) {
   period <- "(epi|mmwr|iso)?(week|wk|month|quarter|period)"
   has <- function(edge, more) {
-    pattern <- sprintf("^(%1$s|date)(%2$s)(date|on|day)?$|^(%2$s)(date|of|dateof)?(%1$s)?$|^(%3$s)$",
-                       period, edge, more)
-    grepl(pattern, squash(names))
+    pattern <- "^((%1$s|date)(%2$s)(date|on|day)?|(%2$s)(date|of|dateof)?(%1$s)?|%3$s)$"
+    grepl(sprintf(pattern, period, edge, more), squash(names))
   }
   starts <- has("start|starting|begin|beginning|commencing", "wc|weekof")
   ifelse(starts, "start", ifelse(has("end|ending|ended", "we"), "end", NA))
@@ -80,7 +79,7 @@ find_time_column <- function(columns, time, what) {
 #'
 #' Their `label` says which end of its period a date is, where that is known. `counted_in` is the
 #' unit that the name of a column of plain numbers gives them.
-#' @param options Any of `date_order`, `weeks` and `label`, as for `pal_data()`.
+#' @param options Any of `t0`, `date_order`, `weeks` and `label`, as for `pal_data()`.
 #' @noRd
 table_spans <- function(columns, time, strata, rows, options = list()) {
   name <- names(columns)[[time]]
@@ -92,7 +91,7 @@ table_spans <- function(columns, time, strata, rows, options = list()) {
   }
   spans <- column_spans(column, name, rows, options[["date_order"]], options[["weeks"]])
   if (!is_dated(spans$last) && length(unit) == 1) {
-    spans <- join_calendar(spans$last, unit, name, columns, strata, rows, options[["weeks"]])
+    spans <- join_calendar(spans$last, unit, name, columns, strata, rows, options)
   }
   used <- c(time, spans[["used"]])
   spans <- apply_label(spans, options[["label"]], name)
@@ -120,7 +119,7 @@ apply_label <- function(spans, label, name) {
 
 #' The spans of days, weeks, months or quarters, joined with the columns of their month and year
 #' @noRd
-join_calendar <- function(numbers, unit, name, columns, strata, rows, weeks) {
+join_calendar <- function(numbers, unit, name, columns, strata, rows, options) {
   used <- vapply(c("year", if (unit == "day") "month"), find_field, 1L, names(columns), name)
   field <- function(name, read) {
     if (is.na(used[name])) numeric(length(numbers)) else read(columns[[used[[name]]]])
@@ -128,19 +127,20 @@ join_calendar <- function(numbers, unit, name, columns, strata, rows, weeks) {
   year <- field("year", function(column) column_numbers(column)$values)
   month <- field("month", function(column) month_number(tolower(trim_space(as.character(column)))))
   restarts <- is.unsorted(numbers[order(year, month, numbers)])
-  # Numbers that run on through the years count from the start of a study.
+  # Numbers that run on through the years, or from a number `t0`, count from a study's start.
   one_cycle <- !anyNA(used) && nrow(unique(cbind(year, month))) == 1 && all(numbers > 0) &&
     isTRUE(all(year >= 1000 & numbers <= cycle_lengths[[unit]] + (unit == "week")))
   for (cycle in split(seq_along(numbers), paste(year, month, strata))[unit != "day"]) {
     check_unwrapped(numbers[cycle], unit, rows[cycle])
   }
-  if (!all(numbers %in% 0:53) || !restarts && !one_cycle) {
+  if (!all(numbers %in% 0:53) || !restarts && (!one_cycle || is.numeric(options[["t0"]]))) {
     return(c(point_spans(numbers), list(counted_in = if (unit != "day") unit)))
   }
   spans <- if (unit == "day") {
     point_spans(make_date(year, month, numbers))
   } else {
-    numbered_spans(year, numbers, unit, tolower(toString(c(name, names(columns)[used]))), weeks)
+    both <- tolower(toString(c(name, names(columns)[used])))
+    numbered_spans(year, numbers, unit, both, options[["weeks"]])
   }
   spans$last[which(year < 1000)] <- NA
   shown <- if (unit == "day") paste(year, month, numbers, sep = "-") else paste(year, unit, numbers)

@@ -13,6 +13,7 @@ find_doubts <- function(data, absent, spans, options) {
     absent = suspects("absent", lacks_zeros, absent, skipped_after(data)),
     backlog = suspects("backlog", has_backlog, data$times),
     label = if (is.null(spans[["label"]]) && could_be_starts(data)) TRUE,
+    weeks = if (isTRUE(spans[["assumed"]])) TRUE,
     time_unit = spans[["counted_in"]]
   )
   if (any(lengths(doubts) > 0)) doubts[lengths(doubts) > 0]
@@ -35,21 +36,41 @@ is_running_total <- function(counts) {
   }
   total <- rowSums(counts[, colSums(!is.na(counts)) > 0, drop = FALSE])
   total <- total[!is.na(total) & total > 0]
-  if (length(total) < 8) {
-    return(FALSE)
-  }
+  length(total) >= 8 && has_noisy_rises(total) &&
+    (has_levelled(total) || is_too_smooth(total) || is_too_steady(total))
+}
+
+# New counts fall soon after their growth slows, and a total does not.
+has_levelled <- function(total) {
   rises <- diff(total)
-  bends <- diff(rises)^2
-  if (mean(bends / pmax(1, rises[-1] + rises[-length(rises)])) < 0.25) {
-    return(FALSE)
-  }
-  roughness <- bends / (6 * total[-c(1, length(total))])
-  # Neighbouring bends share counts, which halves the degrees of freedom.
-  smooth <- function(x) stats::pchisq(sum(x) / 2, length(x) / 2) < 0.002
-  # The chance of no fall, for counts with at least 5% of noise.
-  steady <- sum(stats::pnorm(rises / sqrt(2 * (total + (total / 20)^2)[-1]), log.p = TRUE))
-  smooth(roughness) || smooth(utils::tail(roughness, length(roughness) / 2)) ||
-    steady < log(1e-3) && mean(roughness) > 2
+  slow <- rises >= 0 & rises < max(rises) / 4 & seq_along(rises) > which.max(rises)
+  max(rises) >= 20 && sum(slow) >= 4 + 4 * sum(rises < 0) && sum(slow) >= which.max(rises) / 4
+}
+
+has_noisy_rises <- function(total) {
+  rises <- pmax(0, diff(total))
+  bends <- diff(2 * sqrt(rises), differences = 2)
+  isTRUE(mean(bends[rises[-c(1, length(rises))] > 0]^2) > 1.5)
+}
+
+# The squared fourth differences of the log: about 1 for Poisson counts on any smooth curve.
+roughness <- function(total) {
+  diff(log(total), differences = 4)^2 * total[3:(length(total) - 2)] / 70
+}
+
+is_too_smooth <- function(total) {
+  bends <- roughness(total)
+  # Neighbouring differences share counts, which leaves a third of the degrees of freedom.
+  smooth <- function(x) stats::pchisq(sum(x) / 3, length(x) / 3) < 0.01
+  smooth(bends) || smooth(utils::tail(bends, length(bends) / 2))
+}
+
+# Whether so few falls are unlikely, for Poisson counts or, if rougher, for those with 5% of noise.
+is_too_steady <- function(total) {
+  rises <- diff(total)
+  variance <- total + if (stats::median(roughness(total)) > 2) (total / 20)^2 else 0
+  chances <- stats::pnorm(-(abs(rises) + 0.5) / sqrt(2 * variance[-1]))
+  stats::ppois(sum(rises < 0), -sum(log1p(-chances))) < 0.001
 }
 
 #' Whether rows seem to be absent after each row
@@ -69,7 +90,7 @@ lacks_zeros <- function(counts, absent, skipped) {
   before_gap <- skipped | rbind(absent[-1, , drop = FALSE], FALSE)
   after_gap <- c(FALSE, skipped[-n]) | rbind(FALSE, absent[-n, , drop = FALSE])
   beside <- counts[(before_gap | after_gap) & !is.na(counts)]
-  length(beside) > 0 && stats::median(beside) <= 3 && any(counts == 1, na.rm = TRUE)
+  length(beside) > 0 && stats::median(beside) <= 3 && sum(counts == 1, na.rm = TRUE) > 1
 }
 
 #' Whether the counts after days that are always closed are high enough to hold those days
@@ -89,6 +110,8 @@ has_backlog <- function(counts, times) {
   days <- mean((cells[first] - cells[first - 1] - 1)[known])
   high <- high[known]
   usual <- usual[known]
-  length(high) > 1 && sum(high) > (1 + 0.4 * days) * sum(usual) && mean(high > usual) >= 0.75 &&
+  # Few weeks need a clearer excess.
+  excess <- days * max(0.4, 1 / sqrt(length(high) + 1))
+  length(high) > 1 && sum(high) > (1 + excess) * sum(usual) && mean(high > usual) >= 0.75 &&
     stats::pbinom(sum(high) - 1, sum(high + 2 * usual), 1 / 3, lower.tail = FALSE) < 0.001
 }

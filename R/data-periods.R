@@ -22,7 +22,7 @@ whole_spans <- function(first, period) {
 #' @param name The column's, in lower case, which tells whether "2020-05" is a week.
 #' @noRd
 label_spans <- function(text, name, weeks = NULL) {
-  distinct <- unique(text)
+  distinct <- unique(text[!is.na(text)])
   labels <- list(
     week = week_labels(tolower(distinct), grepl("week|wk", name)),
     month = month_labels(tolower(distinct)), quarter = quarter_labels(tolower(distinct))

@@ -7,9 +7,10 @@ workbook_cells <- function(path, sheet, time) {
   # readxl goes by the extension, and fails on some paths outside ASCII.
   copy <- tempfile()
   on.exit(unlink(copy))
-  file.copy(path, copy)
-  sheets <- reading(path, readxl::excel_sheets(copy))
+  file.copy(path, copy, copy.mode = FALSE)
   book <- reading(path, describe_workbook(copy))
+  reading(path, mend_workbook(copy, book))
+  sheets <- reading(path, readxl::excel_sheets(copy))
   charts <- sheets[is.na(book$parts)]
   read <- function(name) reading(path, sheet_cells(copy, match(name, sheets), book))
   if (!is.null(sheet)) {
@@ -38,21 +39,12 @@ workbook_cells <- function(path, sheet, time) {
 }
 
 sheet_cells <- function(path, sheet, book) {
-  read <- function(type) {
-    readxl::read_excel(
-      path, sheet,
-      range = readxl::cell_limits(c(1, 1), c(NA, NA)),
-      col_names = FALSE, col_types = type, .name_repair = "minimal"
-    )
-  }
-  columns <- read("list")
+  columns <- readxl::read_excel(
+    path, sheet,
+    range = readxl::cell_limits(c(1, 1), c(NA, NA)),
+    col_names = FALSE, col_types = "list", .name_repair = "minimal"
+  )
   values <- unlist(columns, recursive = FALSE, use.names = FALSE)
-  if (book$day_zero == day_zeros[["1904"]]) {
-    # readxl knows only one of the ways to declare this, so dates come from their day numbers.
-    days <- unlist(suppressWarnings(read("numeric")), use.names = FALSE)
-    dated <- which(vapply(values, inherits, NA, "POSIXct") & !is.na(days))
-    values[dated] <- as.list(as.POSIXct(book$day_zero, "UTC") + 86400 * days[dated])
-  }
   cells <- clean_cells(matrix(vapply(values, cell_text, ""), nrow(columns)))
   if (!is.null(book$parts)) {
     cells <- mark_faults(cells, zip_part(path, book$parts[[sheet]]))
@@ -119,19 +111,17 @@ describe_workbook <- function(path) {
   )
 }
 
-zip_part <- function(path, name) {
-  files <- utils::unzip(path, list = TRUE)
-  found <- which(endsWith(files$Name, name))[[1]]
-  connection <- unz(path, files$Name[[found]], "rb")
-  on.exit(close(connection))
-  rawToChar(readBin(connection, "raw", files$Length[[found]]))
-}
-
-xml_tags <- function(xml, name) {
-  pattern <- sprintf("<(\\w+:)?%s\\s(\"[^\"]*\"|'[^']*'|[^>\"'])*>", name)
-  regmatches(xml, gregexpr(pattern, xml, perl = TRUE, useBytes = TRUE))[[1]]
-}
-
-xml_value <- function(tags, name) {
-  capture(tags, sprintf("[\\s:]%s\\s*=\\s*[\"']([^\"']*)", name))[, 1]
+#' Rewrite what readxl cannot take: links to charts, and "true" for the dates of 1904
+#' @noRd
+mend_workbook <- function(path, book) {
+  if (is.null(book$parts) || !anyNA(book$parts) && book$day_zero == day_zeros[["1900"]]) {
+    return(invisible())
+  }
+  edit <- function(name, from, to) {
+    stats::setNames(gsub(from, to, zip_part(path, name), perl = TRUE, useBytes = TRUE), name)
+  }
+  replace_parts(path, c(
+    edit("workbook.xml", "date1904\\s*=\\s*[\"']true[\"']", "date1904=\"1\""),
+    edit("workbook.xml.rels", "/(chart|dialog|xlMacro|xlIntlMacro)sheet(?=[\"'])", "/worksheet")
+  ))
 }

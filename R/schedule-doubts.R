@@ -36,7 +36,28 @@ warn_doubts <- function(model, data, columns) {
   if (isTRUE(doubts[["label"]])) {
     warn_label(model, data, counted = !all(is.na(columns)))
   }
-  warn_unit(model, doubts[["time_unit"]] %||% model$covariates[["counted_in"]])
+  warn_numbering(model, data)
+}
+
+warn_numbering <- function(model, data) {
+  doubts <- data[["doubts"]]
+  table <- model$covariates
+  if (isTRUE(doubts[["weeks"]]) && identical(table[["weeks"]], "mmwr")) {
+    warn_ambiguous(c(
+      "The covariates are in MMWR weeks, but the data's weeks are taken as ISO weeks.",
+      i = "Set {.arg weeks} in {.fn pal_data} to say which they are."
+    ))
+  }
+  if (!is.null(table[["counted_in"]]) && !is.null(data[["period"]])) {
+    warn_ambiguous(c(
+      "The rows are on the calendar, but the covariates have a {table$counted_in} with no year,
+       which is taken as the time since {.arg t0}.",
+      i = "Add a {.val year} column to them.
+           If that is what is meant, call the column {.val time}."
+    ))
+  } else {
+    warn_unit(model, doubts[["time_unit"]] %||% table[["counted_in"]])
+  }
 }
 
 # Which end of its period a date is matters beside covariates, and where periods differ in length.

@@ -1,5 +1,6 @@
 # Saves a small object of each class, which later releases must still open. Run from the package's
-# root when the format's version rises, and keep the folders of earlier versions.
+# root when the format's version rises, and keep the folders of earlier versions. It writes the
+# folder of the installed package's format.
 
 library(epipal)
 
@@ -81,6 +82,9 @@ objects <- list(
 )
 
 folder <- file.path("tests/testthat/fixtures", paste0("format-", sir$format_version))
+if (sir$format_version == 1) {
+  stop("The objects of format 1 are released, and are never saved again.")
+}
 dir.create(folder, showWarnings = FALSE)
 for (name in names(objects)) {
   saveRDS(objects[[name]], file.path(folder, paste0(name, ".rds")), compress = "xz")

@@ -33,7 +33,7 @@ test_that("other files, damaged ones and later formats are refused and left alon
   saved <- readRDS(path)
   writeBin(readBin(path, "raw", 500), path)
   expect_error(school_fit(checkpoint = path), "damaged", class = "epipal_format")
-  saveRDS(replace(saved, "format_version", 2L), path)
+  saveRDS(replace(saved, "format_version", 99L), path)
   expect_error(school_fit(checkpoint = path), "Upgrade", class = "epipal_format")
   saved$state[[1]]$value$loglik <- 0
   saveRDS(saved, path)

@@ -42,8 +42,11 @@ test_that("long data become a grid, with NA where a stratum has no row", {
 
 test_that("a bad count is refused with its row and value", {
   with_count <- function(value) pal_data(data.frame(day = 3:1, cases = c(1, value, 3)))
-  expect_refusal(with_count(-2), "row 2, -2 is negative")
-  expect_refusal(with_count(2.5), "row 2, 2.5 is fractional")
+  used <- function(value) {
+    build_schedule(outline_model(cases = outline_stream()), suppressMessages(with_count(value)))
+  }
+  expect_refusal(used(-2), "row 2, -2 is negative")
+  expect_refusal(used(2.5), "row 2, 2.5 is fractional")
   expect_refusal(with_count(Inf), "row 2, Inf is infinite")
   expect_refusal(with_count("<5"), "row 2, \"<5\" is a bound")
   expect_refusal(with_count("0x10"), "row 2, \"0x10\" is not a number")
@@ -56,7 +59,7 @@ test_that("columns that are not counts are left out with a message", {
   x <- transform(boarding_school, note = "ill", warmth = day + 0.5)
   expect_message(data <- pal_data(x), "note.*warmth")
   expect_named(data$counts, "in_bed")
-  expect_refusal(pal_data(x[c("day", "warmth")]), "row 1, 1.5 is fractional")
+  expect_refusal(pal_data(x[c("day", "note")]), "row 1, \"ill\" is not a number")
 })
 
 test_that("one replicate of a simulation is data, and brings its start", {
@@ -86,7 +89,7 @@ test_that("a damaged pal_data is refused", {
     list(problems = list(note = 1))
   )
   for (edit in edits) expect_refusal(as_pal_data(utils::modifyList(data, edit)), "damaged")
-  expect_refusal(as_pal_data(utils::modifyList(data, list(format_version = 2L))), "[Uu]pgrade")
+  expect_refusal(as_pal_data(utils::modifyList(data, list(format_version = 99L))), "[Uu]pgrade")
 })
 
 test_that("several columns of strata are joined, and given back", {

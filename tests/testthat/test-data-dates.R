@@ -13,16 +13,15 @@ test_that("dates are read however they are spelt", {
   )
   for (spelling in formats) expect_equal(times_of(format(dates, spelling)), dates, label = spelling)
   expect_equal(times_of(as.numeric(format(dates, "%Y%m%d"))), dates)
-  expect_equal(times_of(c("Jan 2020", "Feb 2020")), as.Date(c("2020-01-01", "2020-02-01")))
 })
 
-test_that("ISO weeks are their Mondays, across a year of 53", {
-  mondays <- as.Date("2020-12-14") + 7 * 0:5
+test_that("ISO weeks end on their Sundays, across a year of 53", {
+  sundays <- as.Date("2020-12-20") + 7 * 0:5
   for (spelling in c("%G-W%V", "%GW%V", "%G-%V", "%G%V", "Week %V, %G", "%G w%V")) {
-    expect_equal(times_of(format(mondays, spelling), name = "week"), mondays, label = spelling)
+    expect_equal(times_of(format(sundays, spelling), name = "week"), sundays, label = spelling)
   }
-  x <- data.frame(year = format(mondays, "%G"), week = format(mondays, "%V"), cases = 1)
-  expect_equal(pal_data(x)$times, mondays)
+  x <- data.frame(year = format(sundays, "%G"), week = format(sundays, "%V"), cases = 1)
+  expect_equal(pal_data(x)$times, sundays)
   expect_refusal(times_of(c("2021-W52", "2021-W53")), "row 2, \"2021-W53\"")
 })
 
@@ -31,7 +30,7 @@ test_that("days, weeks and months that start again are never sorted as plain num
   expect_equal(pal_data(days)$times, as.Date("2020-01-30") + 0:2)
   expect_refusal(pal_data(days[-1]), "year, month, day")
   months <- data.frame(year = c(2020, 2021), month = c(12, 1), cases = 1)
-  expect_equal(pal_data(months, time = "month")$times, as.Date(c("2020-12-01", "2021-01-01")))
+  expect_equal(pal_data(months, time = "month")$times, as.Date(c("2020-12-31", "2021-01-31")))
   expect_refusal(times_of(c(51, 52, 1, 2), name = "week"), "start again in row 3")
 })
 

@@ -19,7 +19,7 @@ test_that("a damaged fit is refused", {
   for (part in c("method", "params", "free", "loglik", "status", "starts", "trace", "vcov")) {
     expect_error(print(replace(fit, part, "x")), part, class = "epipal_format")
   }
-  expect_error(coef(replace(fit, "format_version", 2L)), "Upgrade", class = "epipal_format")
+  expect_error(coef(replace(fit, "format_version", 99L)), "Upgrade", class = "epipal_format")
 })
 
 test_that("residuals of Poisson counts are the textbook ones", {

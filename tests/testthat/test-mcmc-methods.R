@@ -120,6 +120,6 @@ test_that("a damaged result is refused before the core sees it", {
     damaged("chains", lapply(draws$chains, replace, field, 1))
   }
   damaged("chains", lapply(draws$chains, `[`, -3))
-  draws$format_version <- 2L
+  draws$format_version <- 99L
   expect_refusal(print(draws), "Upgrade")
 })

@@ -10,7 +10,7 @@ test_that("models as built pass", {
 test_that("other objects, and later formats, are refused", {
   model <- school_model()
   expect_refusal(check_model(boarding_school), "class pal_model")
-  model$format_version <- 2L
+  model$format_version <- 99L
   expect_refusal(check_model(model), "Upgrade epipal")
   model$format_version <- NULL
   expect_refusal(check_model(model), "damaged: its format_version")
