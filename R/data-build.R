@@ -274,8 +274,7 @@ report_other_columns <- function(data, chosen) {
       stop_count(name, data$problems[[name]])
     }
   }
-  shown <- others[which.max(nearly)]
-  if (length(others) > 0) {
+  for (shown in others[which.max(nearly)]) {
     inform_epipal(c(
       "Leaving out {cli::qty(others)}column{?s} {.val {others}}, which {?does/do} not hold counts.",
       i = "In {.val {shown}}, row {data$problems[[shown]]$row},
@@ -286,32 +285,19 @@ report_other_columns <- function(data, chosen) {
 }
 
 check_data <- function(data) {
-  check_format(data, "pal_data", "data", data_tests())
+  check_format(data, "pal_data", "data", c(data_tests(), optional_data_tests()))
 }
 
 data_tests <- function() {
   list(
     times = are_rising_times,
     t0 = function(t0, x) is.null(t0) || is_time_like(t0, x$times),
-    as_of = function(as_of, x) {
-      is.null(as_of) || is_time_like(as_of, x$times) && as_of >= x$times[length(x$times)]
-    },
     strata = are_strata,
-    axes = function(axes, x) {
-      is.null(axes) || are_labels(axes) && all(lengths(strsplit(x$strata, ":")) == length(axes))
-    },
     rows = function(rows, x) is.numeric(rows) && length(rows) == length(x$times),
     counts = function(counts, x) {
       length(names(counts)) == length(counts) &&
         is_list_of(counts, are_counts, length(x$times), n_strata(x))
     },
-    period = function(period, x) {
-      is.null(period) || is_length(period, x) && is_one_of(names(period), c("days", "months"))
-    },
-    months = function(months, x) is.null(months) || is_length(months, x),
-    weeks = function(weeks, x) is.null(weeks) || is_one_of(weeks, names(week_systems)),
-    backlog = function(backlog, x) is.null(backlog) || all(backlog %in% names(x$counts)),
-    doubts = function(doubts, x) is.null(doubts) || is_named_list(doubts),
     problems = function(problems, x) {
       length(names(problems)) == length(problems) && is_list_of(problems, function(problem) {
         values <- problem[["values"]]
@@ -319,6 +305,23 @@ data_tests <- function() {
       })
     }
   )
+}
+
+optional_data_tests <- function() {
+  tests <- list(
+    as_of = function(as_of, x) is_time_like(as_of, x$times) && as_of >= x$times[length(x$times)],
+    axes = function(axes, x) {
+      are_labels(axes) && all(lengths(strsplit(x$strata, ":")) == length(axes))
+    },
+    period = function(period, x) {
+      is_length(period, x) && is_one_of(names(period), c("days", "months"))
+    },
+    months = is_length,
+    weeks = function(weeks, x) is_one_of(weeks, names(week_systems)),
+    backlog = function(backlog, x) are_labels(backlog) && all(backlog %in% names(x$counts)),
+    doubts = function(doubts, x) is_named_list(doubts)
+  )
+  lapply(tests, function(test) function(part, x) is.null(part) || test(part, x))
 }
 
 is_length <- function(length, data) {

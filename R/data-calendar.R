@@ -121,31 +121,45 @@ apply_label <- function(spans, label, name) {
 #' @noRd
 join_calendar <- function(numbers, unit, name, columns, strata, rows, options) {
   used <- vapply(c("year", if (unit == "day") "month"), find_field, 1L, names(columns), name)
-  field <- function(name, read) {
-    if (is.na(used[name])) numeric(length(numbers)) else read(columns[[used[[name]]]])
+  text <- function(field) {
+    given <- if (is.na(used[field])) numeric(length(numbers)) else columns[[used[[field]]]]
+    tolower(trim_space(as.character(given)))
   }
-  year <- field("year", function(column) column_numbers(column)$values)
-  month <- field("month", function(column) month_number(tolower(trim_space(as.character(column)))))
-  restarts <- is.unsorted(numbers[order(year, month, numbers)])
-  # Numbers that run on through the years, or from a number `t0`, count from a study's start.
-  one_cycle <- !anyNA(used) && nrow(unique(cbind(year, month))) == 1 && all(numbers > 0) &&
-    isTRUE(all(year >= 1000 & numbers <= cycle_lengths[[unit]] + (unit == "week")))
+  year <- parse_numbers(text("year"))
+  month <- month_number(text("month"))
   for (cycle in split(seq_along(numbers), paste(year, month, strata))[unit != "day"]) {
     check_unwrapped(numbers[cycle], unit, rows[cycle])
   }
-  if (!all(numbers %in% 0:53) || !restarts && (!one_cycle || is.numeric(options[["t0"]]))) {
+  of_year <- unit == "day" && is.na(used[["month"]])
+  named <- !anyNA(used) && !is.numeric(options[["t0"]])
+  longest <- if (of_year) 366 else cycle_lengths[[unit]]
+  if (!are_calendar_numbers(numbers, year, month, longest, named)) {
     return(c(point_spans(numbers), list(counted_in = if (unit != "day") unit)))
   }
-  spans <- if (unit == "day") {
+  spans <- if (of_year) {
+    point_spans(as.Date(sprintf("%.0f-%.0f", year, numbers), "%Y-%j"))
+  } else if (unit == "day") {
     point_spans(make_date(year, month, numbers))
   } else {
     both <- tolower(toString(c(name, names(columns)[used])))
     numbered_spans(year, numbers, unit, both, options[["weeks"]])
   }
   spans$last[which(year < 1000)] <- NA
-  shown <- if (unit == "day") paste(year, month, numbers, sep = "-") else paste(year, unit, numbers)
-  check_spans(spans, shown, paste0("year, ", if (unit == "day") "month, ", name), rows)
-  c(spans, list(used = unname(used)))
+  shown <- do.call(paste, c(lapply(names(used), text), list(numbers, sep = "-")))
+  check_spans(spans, shown, toString(c(names(used), name)), rows)
+  c(spans, list(used = unname(used[!is.na(used)])))
+}
+
+#' Whether numbers start again with each year or month, or lie within one that is `named`
+#'
+#' Those that run on through the years count from the start of a study.
+#' @noRd
+are_calendar_numbers <- function(numbers, year, month, cycle, named) {
+  if (is.unsorted(numbers[order(year, month, numbers)])) {
+    return(all(numbers %in% 0:max(53, cycle)))
+  }
+  named && length(unique(paste(year, month))) == 1 && isTRUE(year[[1]] >= 1000) &&
+    all(numbers %in% seq_len(cycle + (cycle == 52)))
 }
 
 cycle_lengths <- c(day = 31, week = 52, month = 12, quarter = 4)

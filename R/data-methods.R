@@ -4,8 +4,8 @@
 #' @param row.names,optional,... Not used.
 #' @return `summary()` gives a data frame with a row for each column of counts in each stratum: the
 #'   number of counts `observed` and `missing`, their `total`, and the `peak` with its time.
-#'   `as.data.frame()` gives `time`, the columns of strata if any, and the counts, in order of time. `plot()`
-#'   gives a ggplot.
+#'   `as.data.frame()` gives `time`, any columns of strata, and the counts, in order of time.
+#'   `plot()` gives a ggplot.
 #' @examples
 #' school <- pal_data(boarding_school)
 #' summary(school)

@@ -23,15 +23,15 @@ workbook_cells <- function(path, sheet, time) {
     }
     return(read(sheet))
   }
-  sheets <- setdiff(sheets, charts)
-  if (length(sheets) == 0) {
+  grids <- setdiff(sheets, charts)
+  if (length(grids) == 0) {
     stop_epipal("{.file {path}} has no sheet of cells.")
   }
-  all_cells <- lapply(sheets, read)
+  all_cells <- lapply(grids, read)
   tables <- which(vapply(all_cells, function(cells) !is.na(find_header(cells, time)), logical(1)))
   if (length(tables) > 1) {
     stop_epipal(c(
-      "Sheets {.val {sheets[tables]}} each hold a table with a time column.",
+      "Sheets {.val {grids[tables]}} each hold a table with a time column.",
       i = "Choose one with {.arg sheet}."
     ))
   }

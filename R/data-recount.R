@@ -150,10 +150,9 @@ closed_days <- function(counts, times) {
 blank_closed_days <- function(counts, name, data) {
   closed <- closed_days(counts, data$times) & counts %in% 0
   if (any(closed)) {
-    days <- unique(weekdays(data$times[rowSums(closed) > 0]))
     inform_epipal(
-      "Column {.val {name}} is always 0 on {days}, so the next count is taken to cover
-       {cli::qty(days)}{?that day/those days}."
+      "Column {.val {name}} is always 0 on {unique(weekdays(data$times[rowSums(closed) > 0]))},
+       which the next count is taken to cover."
     )
   }
   replace(counts, closed, NA)

@@ -69,7 +69,7 @@ result_filter <- function(x, quantiles = NULL, threads = NULL, likelihood = like
 simulate_result <- function(x, params, nsim, seed, times, threads) {
   problem <- fit_problem(x)
   if (!is.null(times)) {
-    problem <- blank_problem(x$model, times, problem$schedule$t0, "object")
+    problem <- blank_problem(x$model, times_as_in(times, x$data), problem$schedule$t0, "object")
   }
   simulation_table(simulate_problem(problem, params, nsim, seed, threads))
 }

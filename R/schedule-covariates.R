@@ -1,7 +1,7 @@
 # The covariates at each step of a schedule.
 
 #' Each covariate at each of `step_times`; `NA` before its first value
-#' @param closing The covariates for which to give the value that ends then, not the one that begins.
+#' @param closing Covariates for which to give the value that ends then, not the one that begins.
 #' @noRd
 covariates_at <- function(table, clock, step_times, closing = NULL) {
   times <- covariate_times(table, clock)

@@ -59,7 +59,8 @@ new_schedule <- function(model, times, clock) {
 #' A schedule for simulation, with a row at each of `times` and no counts
 #' @noRd
 blank_schedule <- function(model, times, t0 = NULL) {
-  spans <- check_times(times)
+  table <- model$covariates
+  spans <- check_times(times, if (!isTRUE(table[["weeks_assumed"]])) table[["weeks"]])
   start <- align_start(spans$last, start_time(t0, spans$last, spans))
   times <- start$times
   t0 <- start$t0 %||% if (!is_dated(times) && times[[1]] == 0) 0
@@ -74,6 +75,9 @@ blank_schedule <- function(model, times, t0 = NULL) {
 #' The spans of the argument `times`
 #' @noRd
 check_times <- function(times, weeks = NULL) {
+  if (inherits(times, "epipal_spans")) {
+    return(times)
+  }
   if (length(times) == 0 || !is.atomic(times) && !inherits(times, "POSIXlt")) {
     stop_argument("times", "a vector of numbers or dates", times)
   }
@@ -101,7 +105,7 @@ extend_schedule <- function(model, data, horizon = NULL, times = NULL, covariate
   clock <- new_clock(model, data$times, data$t0, data$rows, data)
   past <- data_schedule(model, data, clock)
   known <- seq_along(past$steps)
-  spans <- if (!is.null(times)) as_data_labels(check_times(times, data[["weeks"]]), data)
+  spans <- if (!is.null(times)) times_as_in(times, data)
   times <- c(data$times, future_times(data$times[length(known)], horizon, spans$last, clock))
   future <- seq_along(times)[-known]
   clock$steps <- as.integer(whole_steps(times, clock$t0, clock, c(data$rows, seq_along(future))))
@@ -118,9 +122,12 @@ extend_schedule <- function(model, data, horizon = NULL, times = NULL, covariate
   override_covariates(schedule, covariates, model, clock, from = length(past$step_times))
 }
 
-# In data of format 1, a week or a month stands for its first day.
-as_data_labels <- function(spans, data) {
-  if (data$format_version == 1) point_spans(spans$first) else spans
+#' The spans of `times`, read as those of `data` were: in format 1, a period is its first day
+#' @noRd
+times_as_in <- function(times, data) {
+  released <- data$format_version == 1
+  spans <- check_times(times, if (released) "iso" else data[["weeks"]])
+  structure(if (released) point_spans(spans$first) else spans, class = "epipal_spans")
 }
 
 #' Counts that were `observed` after `data`, with their weeks and months read in the same way

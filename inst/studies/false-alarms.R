@@ -39,6 +39,9 @@ is_weekend <- function(x) format(x$date, "%u") >= "6"
 is_daily <- function(x) diff(x$date)[[1]] == 1
 
 hold_weekends <- function(x, blank) {
+  if (!is_daily(x) || nrow(x) < 21 || mean(x$cases) < 5) {
+    return(NULL)
+  }
   open <- !is_weekend(x)
   x$cases <- replace(rep(blank, nrow(x)), open, diff(c(0, cumsum(x$cases)[open])))
   x
@@ -58,12 +61,8 @@ layouts <- list(
     kept <- which(x$cases > 0)
     if (length(kept) >= 8 && any(diff(kept) > 1)) x[kept, ]
   },
-  "weekends NA, held by Monday" = function(x) {
-    if (is_daily(x) && nrow(x) >= 21 && mean(x$cases) >= 5) hold_weekends(x, NA)
-  },
-  "weekends 0, held by Monday" = function(x) {
-    if (is_daily(x) && nrow(x) >= 21 && mean(x$cases) >= 5) hold_weekends(x, 0)
-  }
+  "weekends NA, held by Monday" = function(x) hold_weekends(x, NA),
+  "weekends 0, held by Monday" = function(x) hold_weekends(x, 0)
 )
 
 kinds <- c("cumulative", "absent", "backlog")

@@ -8,7 +8,7 @@ expect_doubt <- function(x, argument, settled, with = model) {
   expect_length(warnings, 1)
   expect_match(warnings, argument)
   for (value in settled) {
-    data <- suppressMessages(rlang::exec(pal_data, x, !!argument := value))
+    data <- suppressMessages(do.call(pal_data, stats::setNames(list(x, value), c("x", argument))))
     expect_no_warning(build_schedule(with, data))
   }
 }
@@ -42,7 +42,8 @@ test_that("a Monday that holds the weekend is named once, but not a weekend that
   for (blank in c(NA, 0)) {
     held <- replace(rep(blank, 70), open, diff(c(0, cumsum(daily)[open])))
     expect_doubt(data.frame(date = days, cases = held), "backlog", c(TRUE, FALSE))
-    expect_silent(build_schedule(model, data.frame(date = days, cases = ifelse(open, daily, blank))))
+    unseen <- data.frame(date = days, cases = ifelse(open, daily, blank))
+    expect_silent(build_schedule(model, unseen))
   }
 })
 

@@ -21,7 +21,7 @@ test_that("a column that is not used never blocks a file", {
 })
 
 test_that("columns picks and renames", {
-  x <- data.frame(report_date = as.Date("2020-03-01") + 0:1, CASE_COUNT = 1:2, other = 3, note = "a")
+  x <- data.frame(report_date = .Date(1:2), CASE_COUNT = 1:2, other = 3, note = "a")
   data <- expect_silent(pal_data(x, columns = c(cases = "CASE_COUNT", "other")))
   expect_equal(data$counts, list(cases = matrix(c(1, 2)), other = matrix(c(3, 3))))
   expect_refusal(pal_data(x, columns = "CASE_CONT"), "Did you mean \"CASE_COUNT\"")

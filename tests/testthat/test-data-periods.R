@@ -53,6 +53,12 @@ test_that("a season without its years is refused, and a study's weeks stay numbe
   expect_equal(ends_of(year = 2019, week = 1:2, options = list(t0 = 0)), c("1", "2"))
 })
 
+test_that("days of the year that start again are dates", {
+  expect_equal(ends_of(year = 2020:2021, day = c(366, 1)), c("2020-12-31", "2021-01-01"))
+  expect_equal(ends_of(year = 2020, day = 1:2), c("1", "2"))
+  expect_refusal(ends_of(year = 2021:2022, day = c(366, 1)), "row 1")
+})
+
 test_that("a date is the end of its period, unless the argument or the name says the start", {
   mondays <- as.Date("2020-03-02") + c(0, 7, 14)
   expect_equal(ends_of(week_ending = mondays), format(mondays))

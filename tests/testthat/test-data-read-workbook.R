@@ -37,7 +37,8 @@ read_saved <- function(date1904 = "false", formatted = TRUE, prefix = FALSE, cha
     )
     if (prefix) sub("xmlns=", "xmlns:x=", gsub("<(/?)(?=\\w)", "<\\1x:", xml, perl = TRUE)) else xml
   }
-  tabs <- sprintf("<sheet name=\"%s\" sheetId=\"%2$d\" r:id=\"rId%2$d\"/>", c("Counts", "Plot"), 1:2)
+  tab <- "<sheet name=\"%s\" sheetId=\"%2$d\" r:id=\"rId%2$d\"/>"
+  tabs <- sprintf(tab, c("Counts", "Plot"), 1:2)
   tabs <- paste(tabs[list(none = 1, first = 2:1, last = 1:2)[[chart]]], collapse = "")
   parts <- c(
     "_rels/.rels" = xml_links("officeDocument", "xl/workbook.xml"),

@@ -83,6 +83,8 @@ test_that("a forecast reads later weeks as the data's were read", {
   )
   expect_equal(unique(forecast$time), as.Date("2020-01-18"))
   expect_equal(unique(forecast$observed), 690)
+  fit <- pal_fit(steady_model(), data, starts = 1, seed = 1)
+  expect_equal(simulate(fit, seed = 1, times = weeks(1:2))$time, data$times)
 })
 
 test_that("a backlog has the likelihood of the sums", {
