@@ -7,11 +7,13 @@ covariate_table <- function(covariates, strata, interpolate = "constant") {
   columns <- table_columns(covariates, "covariates")
   rows <- seq_along(columns[[1]])
   time <- find_time_column(columns, NULL, "covariates")
-  stratum <- find_column(columns, NULL, "stratum", "stratum")
-  times <- column_times(columns[[time]], names(columns)[[time]])
-  grid <- place_rows(times, if (!is.na(stratum)) columns[[stratum]], rows, "covariates")
-  order <- if (is.na(stratum)) 1 else match_strata(strata, grid$strata, "covariates")
-  labels <- names(columns)[-c(time, stratum[!is.na(stratum)])]
+  stratum <- find_strata(columns, NULL)
+  places <- row_strata(columns[stratum], rows, "covariates")
+  spans <- table_spans(columns, time, places, rows)
+  times <- spans$first
+  grid <- place_rows(times, places, rows, "covariates")
+  order <- if (is.null(grid$strata)) 1 else match_strata(strata, grid$strata, "covariates")
+  labels <- names(columns)[-c(spans$used, stratum)]
   if (length(labels) == 0) {
     stop_epipal("{.arg covariates} must have a column for each covariate, beside its times.")
   }
@@ -20,12 +22,16 @@ covariate_table <- function(covariates, strata, interpolate = "constant") {
     spread <- spread[, order, drop = FALSE]
     carry_forward(if (interpolate == "linear") fill_between(spread, grid$times) else spread)
   })
-  list(
+  Filter(Negate(is.null), list(
     names = labels,
-    by_stratum = !is.na(stratum) && !is.null(strata),
+    by_stratum = !is.null(grid$strata) && !is.null(strata),
     times = grid$times,
-    values = stats::setNames(values, labels)
-  )
+    values = stats::setNames(values, labels),
+    whole_days = if (is_dated(times)) TRUE,
+    weeks = spans[["weeks"]],
+    weeks_assumed = if (isTRUE(spans[["assumed"]])) TRUE,
+    counted_in = spans[["counted_in"]]
+  ))
 }
 
 covariate_values <- function(column, name, times) {

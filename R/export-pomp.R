@@ -132,6 +132,7 @@ reserved_words <- function(languages) {
 #' A writer that also knows pomp's variables: `vectors` holds the elements of each, by kind
 #' @noRd
 new_pomp_writer <- function(problem) {
+  check_model_windows(problem)
   model <- problem$model
   dialect <- pomp_dialect()
   dialect$reserved <- c(dialect$reserved, pomp_macros(model))

@@ -26,15 +26,16 @@ all_strata <- "(all)"
 
 #' `data` as a `pal_data` whose strata are named as the model's are
 #' @noRd
-model_data <- function(model, data) {
+model_data <- function(model, data, ...) {
   axes <- intersect(names(model[["axes"]]), names(data))
   if (is.data.frame(data) && length(axes) > 0) {
-    labels <- joined_labels(lapply(as.list(data)[axes], function(x) replace(as.character(x), x %in% "", NA)))
+    parts <- lapply(as.list(data)[axes], function(x) replace(as.character(x), x %in% "", NA))
+    labels <- joined_labels(parts)
     data[axes] <- NULL
     attr(data, "axes") <- NULL
     data$stratum <- replace(labels, is.na(labels), all_strata)
   }
-  data <- as_pal_data(data)
+  data <- as_pal_data(data, ...)
   order <- stats::na.omit(match(names(model[["axes"]]), data[["axes"]]))
   if (length(order) == length(data[["axes"]]) && is.unsorted(order)) {
     data$strata <- vapply(strsplit(data$strata, ":"), \(x) paste(x[order], collapse = ":"), "")

@@ -1,0 +1,117 @@
+# Signs that a table means something other than it is taken to. They are noted here, and spoken of
+# only where they matter to a model (schedule-doubts.R). inst/studies/false-alarms.R measures them.
+
+#' The doubts that `options` leave open, by the argument that would settle each; `NULL` for none
+#' @param absent Whether the table has no row, for each time and stratum.
+#' @noRd
+find_doubts <- function(data, absent, spans, options) {
+  suspects <- function(arg, test, ...) {
+    if (is.null(options[[arg]])) names(Filter(function(counts) test(counts, ...), data$counts))
+  }
+  doubts <- list(
+    cumulative = suspects("cumulative", is_running_total),
+    absent = suspects("absent", lacks_zeros, absent, skipped_after(data)),
+    backlog = suspects("backlog", has_backlog, data$times),
+    label = if (is.null(spans[["label"]]) && could_be_starts(data)) TRUE,
+    weeks = if (isTRUE(spans[["assumed"]])) TRUE,
+    time_unit = spans[["counted_in"]]
+  )
+  if (any(lengths(doubts) > 0)) doubts[lengths(doubts) > 0]
+}
+
+could_be_starts <- function(data) {
+  inherits(data$times, "Date") && is.null(data[["period"]]) && length(data$times) > 1 &&
+    commonest(diff(unclass(data$times))) >= 7
+}
+
+#' Whether counts hardly ever fall, where their noise should make them
+#'
+#' Counts that grow fast need not fall, but they are as rough as Poisson counts of their size. A
+#' total is only as rough as its rises, and a made-up or expected series is not rough at all.
+#' @noRd
+is_running_total <- function(counts) {
+  rises <- diff(counts)
+  if (nrow(counts) < 8 || sum(rises < 0, na.rm = TRUE) > 0.04 * sum(rises > 0, na.rm = TRUE)) {
+    return(FALSE)
+  }
+  total <- rowSums(counts[, colSums(!is.na(counts)) > 0, drop = FALSE])
+  total <- total[!is.na(total) & total > 0]
+  length(total) >= 8 && has_noisy_rises(total) &&
+    (has_levelled(total) || is_too_smooth(total) || is_too_steady(total))
+}
+
+# New counts fall soon after their growth slows, and a total does not.
+has_levelled <- function(total) {
+  rises <- diff(total)
+  slow <- rises >= 0 & rises < max(rises) / 4 & seq_along(rises) > which.max(rises)
+  max(rises) >= 20 && sum(slow) >= 4 + 4 * sum(rises < 0) && sum(slow) >= which.max(rises) / 4
+}
+
+has_noisy_rises <- function(total) {
+  rises <- pmax(0, diff(total))
+  bends <- diff(2 * sqrt(rises), differences = 2)
+  isTRUE(mean(bends[rises[-c(1, length(rises))] > 0]^2) > 1.5)
+}
+
+# The squared fourth differences of the log: about 1 for Poisson counts on any smooth curve.
+roughness <- function(total) {
+  diff(log(total), differences = 4)^2 * total[3:(length(total) - 2)] / 70
+}
+
+is_too_smooth <- function(total) {
+  bends <- roughness(total)
+  # Neighbouring differences share counts, which leaves a third of the degrees of freedom.
+  smooth <- function(x) stats::pchisq(sum(x) / 3, length(x) / 3) < 0.01
+  smooth(bends) || smooth(utils::tail(bends, length(bends) / 2))
+}
+
+# Whether so few falls are unlikely, for Poisson counts or, if rougher, for those with 5% of noise.
+is_too_steady <- function(total) {
+  rises <- diff(total)
+  variance <- total + if (stats::median(roughness(total)) > 2) (total / 20)^2 else 0
+  chances <- stats::pnorm(-(abs(rises) + 0.5) / sqrt(2 * variance[-1]))
+  stats::ppois(sum(rises < 0), -sum(log1p(-chances))) < 0.001
+}
+
+#' Whether rows seem to be absent after each row
+#' @noRd
+skipped_after <- function(data) {
+  gaps <- diff(if (is.null(data[["months"]])) as.numeric(data$times) else month_count(data$times))
+  c(gaps > 1.5 * min(gaps, Inf), FALSE)
+}
+
+#' Whether there is no 0, although rows are absent just where the counts are small
+#' @noRd
+lacks_zeros <- function(counts, absent, skipped) {
+  if (!any(absent, skipped) || sum(!is.na(counts)) < 8 || any(counts == 0, na.rm = TRUE)) {
+    return(FALSE)
+  }
+  n <- nrow(counts)
+  before_gap <- skipped | rbind(absent[-1, , drop = FALSE], FALSE)
+  after_gap <- c(FALSE, skipped[-n]) | rbind(FALSE, absent[-n, , drop = FALSE])
+  beside <- counts[(before_gap | after_gap) & !is.na(counts)]
+  length(beside) > 0 && stats::median(beside) <= 3 && sum(counts == 1, na.rm = TRUE) > 1
+}
+
+#' Whether the counts after days that are always closed are high enough to hold those days
+#' @noRd
+has_backlog <- function(counts, times) {
+  closed <- closed_days(counts, times)
+  if (!any(closed)) {
+    return(FALSE)
+  }
+  cells <- which(!closed)
+  first <- which(diff(cells) > 1) + 1
+  first <- first[first < length(cells)]
+  first <- first[col(counts)[cells[first - 1]] == col(counts)[cells[first + 1]]]
+  high <- counts[cells[first]]
+  usual <- (counts[cells[first - 1]] + counts[cells[first + 1]]) / 2
+  known <- !is.na(high + usual) & high + usual > 0
+  days <- mean((cells[first] - cells[first - 1] - 1)[known])
+  high <- high[known]
+  usual <- usual[known]
+  # Few weeks need a clearer excess.
+  excess <- days * max(0.4, 1 / sqrt(length(high) + 1))
+  length(high) > 1 && sum(high) > (1 + excess) * sum(usual) && mean(high > usual) >= 0.75 &&
+    stats::pbinom(sum(high) - 1, sum(high + 2 * usual), 1 / 3, lower.tail = FALSE) < 0.001
+}
