@@ -210,8 +210,9 @@ emit_stores <- function(scope, names, nodes, sizes = scope$graph$size[nodes], la
                         wrap = "%s") {
   writer <- scope$writer
   sizes <- rep_len(sizes, length(nodes))
+  wrap <- rep_len(wrap, length(nodes))
   for (k in seq_along(nodes)) {
-    value <- sprintf(wrap, checked_term(scope, nodes[[k]], label))
+    value <- sprintf(wrap[[k]], checked_term(scope, nodes[[k]], label))
     target <- subscript(writer, names[[k]], sizes[[k]])
     emit(writer, loop(writer, assignment(target, value), sizes[[k]]))
   }

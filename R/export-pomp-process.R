@@ -99,7 +99,8 @@ emit_pomp_start <- function(writer) {
   for (name in setdiff(names(writer$vectors$state), compartments)) {
     emit_zeros(writer, name, length(writer$vectors$state[[name]]))
   }
-  draw <- c(fixed = "floor(%s + 0.5)", poisson = "rpois(%s)", multinomial = "%s")
+  rounded <- sprintf("floor(%%s + %.17g)", model$rounding)
+  draw <- list(fixed = rounded, poisson = "rpois(%s)", multinomial = "%s")
   emit_stores(
     open_scope(writer, model$initial), compartments, model$initial, writer$strata, "initial",
     wrap = draw[[model$initial_draw]]

@@ -14,6 +14,7 @@ new_writer <- function(model, dialect) {
   # There, each stage is a compartment and each timed series a covariate.
   stages <- model$compartments
   staged <- stages %in% stages[duplicated(stages)]
+  model$rounding <- rounding_offsets(stages)
   model$compartments[staged] <- paste0(stages, sequence(rle(stages)$lengths))[staged]
   writer <- rlang::new_environment(list(
     model = model, graph = export_graph(model), dialect = dialect, strata = n_strata(model),

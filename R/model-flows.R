@@ -34,7 +34,7 @@
 #'   of an exponential one. Each of `k` stages is left at `k` times the `rate` or `prob` of the
 #'   flows out, which keeps the mean stay; with rates, each stage also adds about `dt / 2`, as any
 #'   compartment does. Deaths, flows with a `count` and moves across strata act on every stage.
-#'   People start in the first. Formulas, streams and results see only the sum.
+#'   People start spread evenly over them. Formulas, streams and results see only the sum.
 #' @param interpolate Between the rows of `covariates`, a value is `"constant"` until the next, or
 #'   changes in a `"linear"` way. The last holds for ever.
 #' @return A `pal_model`, with methods for `coef()`, `print()`, `summary()`, `plot()` and
@@ -178,7 +178,10 @@ lower_initial <- function(context, initial, compartments = names(initial)) {
     node <- quantity_node(context, count, where, "amount")
     check_params_only(context$tracer, node, where, at_start = TRUE)
   }, initial, describe_initial(names(initial)))
-  nodes <- unlist(nodes[compartments], use.names = FALSE)
-  later <- duplicated(compartments)
-  if (any(later)) replace(nodes, later, constant_node(context$tracer, 0)) else nodes
+  stages <- lengths(stage_places(compartments))
+  for (name in names(which(stages > 1))) {
+    share <- value_of(context$tracer, nodes[[name]]) / stages[[name]]
+    nodes[[name]] <- node_of(context$tracer, share)
+  }
+  unlist(nodes[compartments], use.names = FALSE)
 }

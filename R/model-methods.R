@@ -57,7 +57,9 @@ summary.pal_model <- function(object, ...) {
   check_model(object)
   shown <- without_stages(object)
   counts <- lapply(initial_counts(shown), rep_len, n_strata(object))
-  strata <- if (!is.null(object$strata)) with_axes(list(stratum = object$strata), axis_table(object))
+  counts <- Map(`*`, counts, lengths(stage_places(object$compartments)))
+  strata <- if (!is.null(object$strata)) list(stratum = object$strata)
+  strata <- if (!is.null(strata)) with_axes(strata, axis_table(object))
   tables <- list(
     initial = list2DF(c(strata, stats::setNames(counts, shown$compartments))),
     flows = as.data.frame(object), streams = stream_table(shown), latents = latent_table(object),

@@ -23,6 +23,14 @@ stage_places <- function(compartments) {
   split(seq_along(compartments), factor(compartments, unique(compartments)))
 }
 
+#' What to add to each stage's share of the start before it is rounded down. By Hermite's identity,
+#' the stages then hold the whole compartment's count, rounded.
+#' @noRd
+rounding_offsets <- function(compartments) {
+  stages <- rle(compartments)$lengths
+  (sequence(stages, stages, -1) - 0.5) / rep(stages, stages)
+}
+
 #' Which of the flows lead from one stage to the next
 #' @noRd
 is_progress <- function(flows, compartments) {

@@ -151,6 +151,19 @@ Latent read_latent(const List& latent) {
           as<bool>(latent["reporting"])};
 }
 
+// A name is repeated for each stage. The offsets are those of Hermite's identity.
+std::vector<double> rounding_offsets(const std::vector<std::string>& names) {
+  std::vector<double> offsets;
+  for (auto first = names.begin(); first != names.end();) {
+    const auto end =
+        std::find_if(first, names.end(), [&](const std::string& name) { return name != *first; });
+    const auto stages = static_cast<double>(end - first);
+    for (; first != end; ++first)
+      offsets.push_back((static_cast<double>(end - first) - 0.5) / stages);
+  }
+  return offsets;
+}
+
 }  // namespace
 
 Model read_model(const List& source) {
@@ -167,6 +180,7 @@ Model read_model(const List& source) {
                                             {"multinomial", InitialDraw::multinomial}});
   model.formulas = read_formulas(source["graph"]);
   model.initial = indices(source["initial"]);
+  model.rounding = rounding_offsets(as<std::vector<std::string>>(source["compartments"]));
   model.flows = read_flows(source["flows"]);
   for (SEXP stream : as<List>(source["streams"]))
     model.streams.push_back(read_stream(stream, model.strata));

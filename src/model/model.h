@@ -94,6 +94,8 @@ struct Model {
   InitialDraw initial_draw = InitialDraw::fixed;
   std::vector<Formula> formulas;
   std::vector<int> initial;
+  // Added to each stage's share of the start before it is rounded down, so that nobody is lost.
+  std::vector<double> rounding;
   std::vector<Flow> flows;
   std::vector<Stream> streams;
   std::vector<Latent> latents;

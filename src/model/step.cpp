@@ -87,7 +87,7 @@ void draw_multinomial_start(Context& context, Mover& mover, Exprs& state) {
     const Expr total = sum(context.graph, means);
     Exits shares{{}, context.constant(0)};
     for (const Expr mean : means) shares.chances.push_back(ratio(mean, total));
-    const Split split = mover.split(mover.whole(total), shares, s);
+    const Split split = mover.split(mover.whole(total, 0.5), shares, s);
     for (int c = 0; c < model.compartments; ++c) state[model.at(c, s)] = split.leaving[c];
   }
 }
@@ -132,7 +132,7 @@ Expr ExpectedMover::thin(Expr members, Expr chance, int /*stratum*/) { return me
 
 Expr ExpectedMover::arrivals(Expr mean, int /*stratum*/) { return mean; }
 
-Expr RandomMover::whole(Expr people) { return floor(people + 0.5); }
+Expr RandomMover::whole(Expr people, double offset) { return floor(people + offset); }
 
 Expr RandomMover::whole_on_average(Expr people) {
   return floor(people + people.graph->draw(Op::uniform));
@@ -208,7 +208,9 @@ Exprs drawn_start(Context& context, Mover& mover) {
     if (model.initial_draw == InitialDraw::rounded)
       state[i] += context.graph.draw(Op::uniform) - 0.5;
     const bool poisson = model.initial_draw == InitialDraw::poisson;
-    state[i] = poisson ? mover.arrivals(state[i], i % model.strata) : mover.whole(state[i]);
+    const double offset =
+        model.initial_draw == InitialDraw::fixed ? model.rounding[i / model.strata] : 0.5;
+    state[i] = poisson ? mover.arrivals(state[i], i % model.strata) : mover.whole(state[i], offset);
   }
   return state;
 }

@@ -37,7 +37,7 @@ class Mover {
   virtual Expr thin(Expr members, Expr chance, int stratum) = 0;
   virtual Expr arrivals(Expr mean, int stratum) = 0;
   // A number of people that the model gives outright: the nearest, or one with that mean.
-  virtual Expr whole(Expr people) { return people; }
+  virtual Expr whole(Expr people, double /*offset*/) { return people; }
   virtual Expr whole_on_average(Expr people) { return people; }
 };
 
@@ -52,7 +52,7 @@ class ExpectedMover : public Mover {
 // Moves whole people at random: the model itself.
 class RandomMover : public Mover {
  public:
-  Expr whole(Expr people) override;
+  Expr whole(Expr people, double offset) override;
   Expr whole_on_average(Expr people) override;
   Expr thin(Expr members, Expr chance, int stratum) override;
   Expr arrivals(Expr mean, int stratum) override;

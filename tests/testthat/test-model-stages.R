@@ -1,4 +1,5 @@
 staged <- seir_with(
+  initial = list(S = 4978, E = 10, I = 12, R = 0),
   stages = c(E = 2, I = 3),
   flows = list(
     infection = pal_flow("S", "E", rate = ~ beta * I / N),
@@ -13,7 +14,7 @@ staged <- seir_with(
   )
 )
 by_hand <- seir_with(
-  initial = list(S = 4980, E1 = 10, E2 = 0, I1 = 10, I2 = 0, I3 = 0, R = 0),
+  initial = list(S = 4978, E1 = 5, E2 = 5, I1 = 4, I2 = 4, I3 = 4, R = 0),
   flows = list(
     infection = pal_flow("S", "E1", rate = ~ beta * (I1 + I2 + I3) / N),
     pal_flow("E1", "E2", rate = 0.6),
@@ -75,7 +76,21 @@ test_that("a stay keeps its mean, and becomes Erlang", {
     list(y = pal_incidence("out")), list(),
     stages = c(A = 4)
   )
-  expect_equal(pal_limit(model, 1:60)$y / 1e6, dnbinom(1:60 - 4, 4, 0.4))
+  from_stage <- vapply(1:4, function(left) dnbinom(1:60 - left, left, 0.4), numeric(60))
+  expect_equal(pal_limit(model, 1:60)$y / 1e6, rowMeans(from_stage))
+})
+
+test_that("the stages share the start without losing anyone", {
+  for (stages in 2:5) {
+    model <- pal_model(
+      list(A = ~n, B = 0), list(out = pal_flow("A", "B", prob = 0.1)),
+      list(y = pal_incidence("out")), list(n = 7),
+      stages = c(A = stages)
+    )
+    start <- function(n) simulate(model, seed = 1, times = 0:1, params = list(n = n))$A[[1]]
+    expect_identical(vapply(c(1:7, 2.4, 2.6), start, 0), c(1:7, 2, 3))
+    expect_equal(summary(model)$initial$A, 7)
+  }
 })
 
 test_that("moves across strata and counts act on every stage", {
