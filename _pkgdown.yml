@@ -11,7 +11,9 @@ reference:
       - pal_model
       - pal_flow
       - pal_prevalence
+      - pal_proportion
       - pal_latent
+      - pal_walk
       - pal_hold
       - pal_formulas
       - pal_matrix_model
@@ -29,7 +31,7 @@ reference:
   - title: Check and compare
     contents: [pal_check, residuals.pal_fit, pal_baseline, pal_compare]
   - title: Forecast and interpret
-    contents: [predict.pal_fit, pal_forecast-methods, pal_smooth, pal_r0]
+    contents: [predict.pal_fit, pal_forecast-methods, pal_smooth, pal_r0, pal_backtest, pal_backtest-methods]
   - title: Work with other packages
     contents: [pal_as_pomp, pal_stan, pal_tidiers, pal_mcmc-conversions, pal_pointwise]
   - title: Data sets
@@ -38,7 +40,7 @@ reference:
 articles:
   - title: Learn
     navbar: ~
-    contents: [epipal, "`pomp-users`"]
+    contents: [epipal, surveillance, "`new-york`", moments, "`pomp-users`"]
   - title: Studies
     navbar: Studies
     contents: ["`boarding-school`", influenza, rotavirus, measles, simulation]

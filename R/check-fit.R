@@ -109,7 +109,7 @@ judge_particles <- function(filtered) {
 score_baselines <- function(x, problem, loglik) {
   series <- problem$schedule[c("times", "cells", "counts")]
   # A density of measurements has no baseline here, so then nor does the whole likelihood.
-  if (any(cell_supports(problem) != "count")) series$counts[] <- NA
+  if (any(stream_supports(problem$model$streams) != "count")) series$counts[] <- NA
   seen <- which(colSums(!is.na(series$counts)) > 0)
   score <- function(cell, method) {
     order <- check_order(NULL, method)

@@ -45,7 +45,7 @@ plot.pal_check <- function(x, what = "residuals", strata = NULL, ...) {
     ggplot2::geom_hline(yintercept = c(-1.96, 1.96), colour = model_colour, linetype = "dashed") +
     ggplot2::geom_hline(yintercept = 0, colour = model_colour) +
     ggplot2::geom_point(size = point_size(long, panels), stroke = 0, na.rm = TRUE) +
-    series_frame(table$time, panels, "Quantile residual", "fixed", long)
+    series_frame(table, "Quantile residual", "fixed", long, x[["time_unit"]])
 }
 
 plot_tests <- function(x) {

@@ -88,7 +88,7 @@ run_checks <- function(x, problem, work) {
   fields <- list(
     format_version = current_format, passed = !any(findings$status == "fail"), findings = findings,
     exact = exact, residuals = calibration$residuals, tests = calibration$tests,
-    simulated = calibration$simulated, baselines = baselines
+    simulated = calibration$simulated, baselines = baselines, time_unit = x$model$time_unit
   )
   structure(fields, class = "pal_check")
 }

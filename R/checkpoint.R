@@ -40,7 +40,8 @@ as_format_1 <- function(call) {
     call$data$doubts <- NULL
     call$data$problems <- lapply(call$data$problems, function(x) x[names(x) != "values"])
     # Such a model's steps have always followed the months.
-    if (grepl("^(month|quarter|year)", tolower(call$model$time_unit))) call$data$months <- NULL
+    unit <- tolower(call[["model"]]$time_unit)
+    if (any(grepl("^(month|quarter|year)", unit))) call$data$months <- NULL
   }
   call
 }

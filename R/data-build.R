@@ -196,9 +196,9 @@ new_data <- function(columns, options = list()) {
     unnamed = isTRUE(attr(columns, "unnamed")) && is.null(names(options[["columns"]]))
   )
   data$axes <- if (length(stratum) > 1) names(columns)[stratum]
-  cell_rows <- spread_values(rows, grid)
-  data <- recount(c(data, calendar), cell_rows, options)
-  data$doubts <- find_doubts(data, is.na(cell_rows), spans, options)
+  file_rows <- spread_values(rows, grid)
+  data <- recount(c(data, calendar), file_rows, options)
+  data$doubts <- find_doubts(data, is.na(file_rows), spans, options)
   structure(data, class = "pal_data")
 }
 

@@ -137,7 +137,7 @@ join_calendar <- function(numbers, unit, name, columns, strata, rows, options) {
     return(c(point_spans(numbers), list(counted_in = if (unit != "day") unit)))
   }
   spans <- if (of_year) {
-    point_spans(as.Date(sprintf("%.0f-%.0f", year, numbers), "%Y-%j"))
+    point_spans(suppressWarnings(as.Date(sprintf("%.0f-%.0f", year, numbers), "%Y-%j")))
   } else if (unit == "day") {
     point_spans(make_date(year, month, numbers))
   } else {

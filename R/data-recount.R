@@ -157,3 +157,26 @@ blank_closed_days <- function(counts, name, data) {
   }
   replace(counts, closed, NA)
 }
+
+#' The first `n` rows of the data. They are still as complete as they were when it was drawn up.
+#' @noRd
+first_rows <- function(data, n) {
+  keep <- function(values) values[seq_len(n), , drop = FALSE]
+  data$as_of <- data[["as_of"]] %||% data$times[length(data$times)]
+  data[c("times", "rows")] <- lapply(data[c("times", "rows")], utils::head, n)
+  data$counts[] <- lapply(data$counts, keep)
+  data$problems[] <- lapply(data$problems, function(problem) {
+    if (!is.null(problem[["values"]])) problem$values <- keep(problem$values)
+    problem
+  })
+  data$doubts <- NULL
+  data
+}
+
+#' Whether `data` begins with the rows of `earlier`, whose counts it may have revised
+#' @noRd
+extends_data <- function(data, earlier) {
+  n <- length(earlier$times)
+  length(data$times) >= n && identical(data$strata, earlier$strata) &&
+    isTRUE(all.equal(data$times[seq_len(n)], earlier$times, tolerance = 1e-13))
+}

@@ -6,6 +6,16 @@ fit_problem <- function(fit) {
   suppressWarnings(new_problem(fit$model, fit$data), classes = "epipal_warning")
 }
 
+#' New `data` for the result `x`. A plain table that goes on from its data keeps their `t0`.
+#' @noRd
+continued_data <- function(x, data) {
+  prepared <- model_data(x$model, data, "data", list(weeks = x$data[["weeks"]]))
+  if (!inherits(data, "pal_data") && is.null(prepared$t0) && extends_data(prepared, x$data)) {
+    prepared["t0"] <- list(x$data$t0)
+  }
+  prepared
+}
+
 #' The deterministic likelihood of a fit or an MCMC result
 #' @noRd
 result_likelihood <- function(x, problem = fit_problem(x)) {

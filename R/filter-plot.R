@@ -12,8 +12,16 @@ plot.pal_filter <- function(x, what = "counts", strata = NULL, names = NULL, ...
   if (nrow(table) == 0) {
     stop_epipal("The model has no {what} to plot.")
   }
-  titles <- c(counts = "Count, and its one-step prediction", states = "People", latents = "Value")
-  plot_series(keep_names(keep_strata(table, strata, x$model), names), titles[[what]])
+  table <- keep_names(keep_strata(table, strata, x$model), names)
+  if (what == "counts") {
+    return(plot_predictions(table, x))
+  }
+  plot_series(table, if (what == "states") "People" else "Value", time_unit = x$model$time_unit)
+}
+
+plot_predictions <- function(table, x) {
+  schedule <- suppressWarnings(build_schedule(x$model, x$data), "epipal_warning")
+  plot_streams(table, x$model, schedule, "Each count is predicted from the rows before it.")
 }
 
 #' The filter, run again if it is one of particles and lacks the quantiles of the bands
@@ -43,6 +51,6 @@ plot_ess <- function(x, strata) {
     time = rep(x$times, ncol(ess)), mean = as.vector(ess),
     name = rep(colnames(ess) %||% "All particles", each = nrow(ess))
   )
-  plot_series(table, "Effective sample size", scales = "fixed") +
+  plot_series(table, "Effective sample size", "fixed", x$model$time_unit) +
     ggplot2::expand_limits(y = c(0, x$settings$particles))
 }

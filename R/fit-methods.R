@@ -27,7 +27,8 @@
 #' @return `coef()` gives every parameter, fixed ones too, so it can be passed as `params`.
 #'   `logLik()` counts only the estimated ones in its `df`, and `nobs()` the counts that are not
 #'   `NA`. `simulate()` draws new epidemics from the start, at the estimate. `update()` fits again,
-#'   starting from the estimate. `plot()` gives a ggplot.
+#'   starting from the estimate. If `data` only adds rows, and perhaps revises counts, that is its
+#'   one start: give `starts` to search more widely. `plot()` gives a ggplot.
 #' @examples
 #' sir <- pal_model(
 #'   initial = list(S = 762, I = 1, R = 0),
@@ -204,10 +205,28 @@ update.pal_fit <- function(object, ...) {
     }
     arguments$priors <- object$priors
   }
+  if (!is.null(changes[["data"]])) {
+    changes$data <- continued_data(replace(object, "model", list(model)), changes$data)
+  }
+  warm <- only_adds_rows(object, changes)
+  if (warm) {
+    arguments$starts <- 1
+  }
   model$params[names(arguments$params)] <- arguments$params
   changes$params <- resolve_params(model, changes[["params"]])
   arguments[names(changes)] <- changes
-  do.call("pal_fit", arguments)
+  fit <- do.call("pal_fit", arguments)
+  # A later update of another kind searches as widely as the first fit did.
+  if (warm) fit$settings["starts"] <- list(object$settings$starts)
+  fit
+}
+
+#' Whether the fit's own starts have already searched nearly the same surface
+#' @noRd
+only_adds_rows <- function(fit, changes) {
+  data <- changes[["data"]]
+  all(names(changes) %in% c("data", "seed", "threads", "checkpoint")) &&
+    length(data$times) > length(fit$data$times) && extends_data(data, fit$data)
 }
 
 #' The arguments that would fit `model` as `fit` was, from its estimates where they suit the model

@@ -4,10 +4,7 @@ plot.pal_fit <- function(x, what = "counts", strata = NULL, names = NULL, parm =
   check_fit(x, "x")
   check_dots_empty(...)
   switch(check_choice(what, c("counts", "states", "latents", "ess", "trace")),
-    counts = plot_series(
-      keep_names(keep_strata(fitted_table(x), strata, x$model), names),
-      "Count, and its one-step prediction"
-    ),
+    counts = plot_predictions(keep_names(keep_strata(fitted_table(x), strata, x$model), names), x),
     ess = plot(result_filter(x), what, strata),
     trace = plot_fit_trace(x, choose_estimated(x, parm, "parm")),
     plot(result_filter(x, quantiles = band_probabilities), what, strata, names)

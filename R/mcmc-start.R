@@ -103,11 +103,12 @@ choose_screen <- function(x, target, problem) {
   if (surface$value(mode) > -Inf && abs(gap) > far_off) "moments"
 }
 
-first_chains <- function(x, target) {
+first_chains <- function(x, target, earlier = NULL) {
   surface <- posterior_surface(target, exact = is.null(target$loglik) || x$method == "nuts")
   transform <- prior_transform(x)
   u <- to_unconstrained(transform)
-  particles <- x$settings$particles %||% min(first_particles, most_particles(x, target))
+  particles <- x$settings$particles %||%
+    min(max(first_particles, earlier[["particles"]]), most_particles(x, target))
   mode <- with_r_seed(x$settings$seed, best_mode(surface, u, x$settings$starts))
   # The PAL can mislead, as when latents carry much of the noise, so the filter has the last word.
   if (uses_particles(x$method)) {
@@ -116,7 +117,7 @@ first_chains <- function(x, target) {
   if (!uses_particles(x$method) && surface$value(mode) == -Inf) {
     stop_zero_start("The density or its gradient is not finite there.")
   }
-  factor <- first_factor(surface, mode)
+  factor <- earlier$chains[[1]]$factor %||% first_factor(surface, mode)
   lapply(seq_len(x$settings$chains), core_new_chain, mode, factor, particles)
 }
 

@@ -3,6 +3,10 @@
 #' `pal_mcmc()` finds the best mode, starts its chains round it, tunes them in a warm-up, and warns
 #' if they have not mixed. `update()` runs them on, with the draws that one longer run would give.
 #'
+#' `update(object, data = longer)` gives the posterior for all of `longer`, in new draws. If that
+#' only adds rows, and perhaps revises counts, the chains start from the old posterior's place and
+#' shape, with under a third of the warm-up.
+#'
 #' @section Methods:
 #' | `method` | Samples the posterior of | Draws, warm-up | Use it |
 #' |---|---|---|---|
@@ -103,9 +107,16 @@ pal_mcmc <- function(model, data, priors, method = "nuts", params = NULL, fixed 
       max_depth = check_count(max_depth, max = 20)
     ))
   )
-  iterations <- check_iterations(iterations %||% mcmc_methods[[method]]$iterations, x)
-  resolve_threads(threads)
+  iterations <- iterations %||% mcmc_methods[[method]]$iterations
   loglik <- if (is.function(likelihood)) likelihood
+  start_mcmc(x, problem, iterations, loglik, seed, threads, checkpoint)
+}
+
+#' @param earlier A run on other data, whose tuning the chains start with.
+#' @noRd
+start_mcmc <- function(x, problem, iterations, loglik, seed, threads, checkpoint, earlier = NULL) {
+  iterations <- check_iterations(iterations, x)
+  resolve_threads(threads)
   target <- mcmc_target(x, loglik, problem)
   check_start(x, target)
 
@@ -117,21 +128,50 @@ pal_mcmc <- function(model, data, priors, method = "nuts", params = NULL, fixed 
   if (!is.null(x$settings$screen)) {
     target <- mcmc_target(x, loglik, problem)
   }
-  run <- run %||% new_run(first_chains(x, target), x$settings$screen)
+  run <- run %||% new_run(first_chains(x, target, earlier), x$settings$screen)
   finish_mcmc(x, run_mcmc(x, run, target, loglik, threads, checkpoint))
+}
+
+#' The posterior of `object`'s model and priors, given other `data`
+#' @param warm Whether to start from what `object` learnt, or from the model's own values.
+#' @noRd
+sample_again <- function(object, data, threads, warm, iterations = NULL, loglik = NULL,
+                         checkpoint = NULL) {
+  problem <- new_problem(object$model, continued_data(object, data))
+  x <- unclass(object)[c("format_version", "model", "data", "method", "likelihood", "params", "priors")]
+  x[c("format_version", "data")] <- list(current_format, problem$data)
+  x$settings <- object$settings[setdiff(names(object$settings), c("seed", "iterations", "screen"))]
+  usual <- mcmc_methods[[x$method]]$warmup
+  warm <- warm && nrow(object$draws) > 0 && extends_data(problem$data, object$data)
+  if (warm) {
+    # The first windows of a warm-up only find the posterior's rough shape.
+    x$settings$warmup <- as.integer(min(x$settings$warmup, 0.3 * usual))
+    x$settings$starts <- min(x$settings$starts, 1L)
+  } else {
+    at <- x$priors$position
+    x$params[at] <- pmin(pmax(x$model$params[at], x$priors$lower), x$priors$upper)
+    x$settings$warmup <- as.integer(max(x$settings$warmup, usual))
+  }
+  start_mcmc(
+    x, problem, iterations %||% object$settings$iterations, loglik, object$settings$seed, threads,
+    checkpoint, if (warm) object
+  )
 }
 
 #' @rdname pal_mcmc
 #' @importFrom stats update
 #' @export
 update.pal_mcmc <- function(object, iterations = NULL, threads = NULL, likelihood = NULL,
-                            checkpoint = NULL, ...) {
+                            checkpoint = NULL, ..., data = NULL) {
   check_dots_empty(...)
   check_mcmc(object, "object")
   if (is.function(likelihood) != (object$likelihood == "function") ||
     !is.function(likelihood %||% identity)) {
     expected <- if (object$likelihood == "function") "the run's own function" else "NULL"
     stop_argument("likelihood", paste(expected, "to go on with this run"), likelihood)
+  }
+  if (!is.null(data)) {
+    return(sample_again(object, data, threads, TRUE, iterations, likelihood, checkpoint))
   }
   done <- nrow(object$draws)
   left <- object$settings$iterations - done

@@ -38,11 +38,11 @@ summary.pal_forecast <- function(object, ...) {
   }
   check_forecast(object, "object")
   keys <- table[setdiff(names(table), c(index, "predicted", "observed"))]
-  unit <- do.call(paste, unname(lapply(keys, function(key) match(key, key))))
+  unit <- row_groups(keys)
   first <- !duplicated(unit)
   levels <- sort(unique(table[[index]]))
   values <- matrix(NA_real_, sum(first), length(levels))
-  at <- cbind(match(unit, unit[first]), match(table[[index]], levels))
+  at <- cbind(unit, match(table[[index]], levels))
   if (anyDuplicated(at[, 1] + nrow(values) * at[, 2])) {
     stop_epipal(c(
       "The forecast has several rows for one time, series and {.field {index}}.",
@@ -59,44 +59,45 @@ summary.pal_forecast <- function(object, ...) {
   structure(wide, row.names = seq_len(nrow(wide)), quantile_levels = levels)
 }
 
+#' Numbers for the distinct rows of a table, in the order in which they first appear
+#' @noRd
+row_groups <- function(table) {
+  keys <- do.call(paste, unname(lapply(table, function(key) match(key, key))))
+  match(keys, unique(keys))
+}
+
 #' @rdname pal_forecast-methods
 #' @export
 plot.pal_forecast <- function(x, strata = NULL, names = NULL, history = NULL, ...) {
   check_dots_empty(...)
   wide <- summary(x)
-  levels <- attr(wide, "quantile_levels")
-  known <- list(strata = unique(wide[["stratum"]][!is.na(wide[["stratum"]])]))
-  wide <- keep_names(keep_strata(wide, strata, known), names)
-  wide$panel <- panel_labels(wide)
   shown <- if (is.null(history)) max(30, 3 * length(unique(wide$time))) else check_count(history, 0)
-  past <- recent_counts(attr(x, "history"), wide, shown)
-  panels <- nlevels(wide$panel)
-  long <- NROW(past) / panels > 100
-  size <- point_size(long, panels)
-  ggplot2::ggplot(wide, ggplot2::aes(.data$time)) +
-    fan_layers(wide, levels) +
-    list(
-      if (NROW(past) > 0) {
-        ggplot2::geom_point(ggplot2::aes(y = .data$observed), past, size = size, stroke = 0)
-      },
-      ggplot2::geom_point(
-        ggplot2::aes(y = .data$observed), wide[!is.na(wide$observed), ],
-        size = size, shape = 21, fill = "white", stroke = 0.35
-      )
-    ) +
-    series_frame(wide$time, panels, shown_titles[[attr(x, "what") %||% "counts"]], long = long) +
-    ggplot2::labs(caption = if (!all(is.na(wide$observed))) "Open points came after the forecast.")
+  past <- attr(x, "history")
+  past <- past[past$time %in% utils::tail(sort(unique(past$time)), shown), ]
+  plot_fans(wide, past, attr(x, "axes"), shown_titles[[attr(x, "what") %||% "counts"]], strata, names)
 }
 
-#' The latest counts of the series in `wide`, with their panels
+#' The quantiles `wide` as a fan, or one for each `origin`, after the counts `past`
 #' @noRd
-recent_counts <- function(past, wide, shown) {
-  if (NROW(past) == 0) {
-    return(NULL)
+plot_fans <- function(wide, past, axes, title, strata, names) {
+  levels <- attr(wide, "quantile_levels")
+  known <- list(strata = unique(wide[["stratum"]][!is.na(wide[["stratum"]])]))
+  wide <- in_units(keep_names(keep_strata(wide, strata, known), names), axes)
+  wide$panel <- panel_labels(wide)
+  wide$fan <- row_groups(wide[intersect(c("panel", "origin"), names(wide))])
+  if (NROW(past) > 0) {
+    past$panel <- wide$panel[match(series_keys(past, FALSE), series_keys(wide, FALSE))]
+    past <- in_units(past[!is.na(past$panel), ], axes)
   }
-  series <- function(table) paste(table$name, table[["stratum"]] %||% NA, sep = "\n")
-  past$panel <- wide$panel[match(series(past), series(wide))]
-  past[!is.na(past$panel) & past$time %in% utils::tail(sort(unique(past$time)), shown), ]
+  later <- wide[!is.na(wide$observed) & is.null(wide[["origin"]]), ]
+  long <- NROW(past) / nlevels(wide$panel) > 100
+  size <- point_size(long, nlevels(wide$panel))
+  ggplot2::ggplot(wide, ggplot2::aes(.data$time)) +
+    fan_layers(wide, levels) +
+    observed_layers(past, size, stroke = 0) +
+    observed_layers(later, size, shape = 21, fill = "white", stroke = 0.35) +
+    series_frame(wide, title, long = long, time_unit = axes[["time_unit"]]) +
+    ggplot2::labs(caption = if (nrow(later) > 0) "Open points came after the forecast.")
 }
 
 #' A band for each pair of quantiles, widest first, and the median
@@ -108,12 +109,14 @@ fan_layers <- function(wide, levels) {
   }
   labels <- sprintf("%s%%", signif(100 - 200 * lower, 6))
   # A single time has no width for a ribbon to fill.
-  single <- !anyDuplicated(wide$panel)
+  single <- !anyDuplicated(wide$fan)
   bands <- Map(fan_band, quantile_names(lower), quantile_names(1 - lower), labels, single)
   shades <- grDevices::colorRampPalette(c("#d6e5f3", "#7fb0d9"))(length(lower))
   draw_median <- if (single) ggplot2::geom_point else ggplot2::geom_line
   c(unname(bands), list(
-    if ("q50" %in% names(wide)) draw_median(ggplot2::aes(y = .data$q50), colour = model_colour),
+    if ("q50" %in% names(wide)) {
+      draw_median(ggplot2::aes(y = .data$q50, group = .data$fan), colour = model_colour)
+    },
     ggplot2::scale_discrete_manual(
       c("fill", "colour"),
       name = "Interval", values = stats::setNames(shades, labels), breaks = rev(labels)
@@ -126,14 +129,14 @@ fan_band <- function(low, high, label, single) {
   if (single) {
     return(ggplot2::geom_linerange(limits(colour = !!label), linewidth = 3))
   }
-  ggplot2::geom_ribbon(limits(fill = !!label))
+  ggplot2::geom_ribbon(limits(fill = !!label, group = .data$fan))
 }
 
 #' A forecast is a data frame that users may filter and bind, which can drop its attributes
 #' @noRd
 check_forecast <- function(x, arg = "x") {
   check_version(attr(x, "format_version") %||% current_format, arg)
-  parts <- list(table = as.data.frame(x), what = attr(x, "what"), history = attr(x, "history"))
+  parts <- c(list(table = as.data.frame(x)), attributes(x))
   check_parts(parts, arg = arg, list(
     table = function(table, x) {
       index <- if ("sample_id" %in% names(table)) "sample_id" else "quantile_level"
@@ -141,6 +144,10 @@ check_forecast <- function(x, arg = "x") {
         !anyNA(table[[index]])
     },
     what = function(what, x) is_one_of(what %||% "counts", names(shown_types)),
-    history = function(history, x) NROW(history) == 0 || is_series(history, "observed")
+    history = function(history, x) NROW(history) == 0 || is_series(history, "observed"),
+    axes = function(axes, x) {
+      is.null(axes) || rlang::is_string(axes[["time_unit"]]) && is.character(c(axes[["titles"]], "")) &&
+        (is.null(axes[["tested"]]) || is_series(axes$tested, "tested"))
+    }
   ))
 }

@@ -157,9 +157,17 @@ as.data.frame.pal_smooth <- function(x, row.names = NULL, optional = FALSE, # no
 plot.pal_smooth <- function(x, what = NULL, strata = NULL, names = NULL, ...) {
   check_dots_empty(...)
   check_smooth(x)
-  what <- check_choice(what %||% names(shown_types)[shown_types == x$variables$type[[1]]], names(shown_types))
-  table <- as.data.frame(x, what = what)
-  plot_series(keep_names(keep_strata(table, strata, x), names), shown_titles[[what]])
+  what <- what %||% names(shown_types)[shown_types == x$variables$type[[1]]]
+  table <- as.data.frame(x, what = check_choice(what, names(shown_types)))
+  table <- keep_names(keep_strata(table, strata, x), names)
+  result <- x[["arguments"]]$x
+  if (what != "counts") {
+    return(plot_series(table, shown_titles[[what]], time_unit = result$model$time_unit))
+  }
+  schedule <- fit_problem(result)$schedule
+  known <- observed_table(schedule)
+  table$observed <- known$observed[match(series_keys(table), series_keys(known))]
+  plot_streams(table, result$model, schedule, "Points are known so far, and bands are complete.")
 }
 
 check_smooth <- function(x, arg = "x") {

@@ -71,22 +71,31 @@ predict.pal_fit <- function(object, horizon = NULL, times = NULL, params = NULL,
                             covariance = NULL) {
   check_dots_empty(...)
   problem <- result_problem(object, "object")
+  settings <- path_settings(object, draws, filter, particles, runs, blocks, threads, covariance)
+  forecast_from(
+    object, problem, settings, seed, horizon, what, quantiles, observed, times, params, covariates
+  )
+}
+
+#' The forecast from the data of `problem`, with the parameters of the result `x`
+#' @noRd
+forecast_from <- function(x, problem, settings, seed, horizon, what, quantiles, observed,
+                          times = NULL, params = NULL, covariates = NULL) {
   model <- problem$model
   type <- variable_type(what, model)
   quantiles <- sort(unique(check_quantiles(quantiles)))
-  scenario <- new_scenario(params, model, object$params)
+  scenario <- new_scenario(params, model, x$params)
   rows <- length(problem$schedule$steps)
   problem$schedule <- suppressWarnings(
     extend_schedule(model, problem$data, horizon, times, covariates), "epipal_warning"
   )
   future <- future_counts(problem, observed, type)
   problem$schedule$trials <- future$trials %||% problem$schedule[["trials"]]
-  settings <- path_settings(object, draws, filter, particles, runs, blocks, threads, covariance)
   # Before the filters run, as they may take long.
   check_simulation_size(settings$draws, length(problem$schedule$future), n_strata(model))
 
   with_r_seed(resolve_seed(seed), {
-    start <- sample_states(object, problem, rows, settings)
+    start <- sample_states(x, problem, rows, settings)
     simulation <- simulate_problem(
       problem, scenario(start$params), settings$draws,
       threads = settings$threads, start = whole_people(start), after_row = rows, types = type
@@ -115,10 +124,10 @@ shown_titles <- c(
 variable_type <- function(what, model) {
   type <- shown_types[[check_choice(what, names(shown_types))]]
   if (type == "latent" && length(model$latents) == 0) {
-    stop_epipal("{.arg what} is \"latents\", but the model has none.")
+    stop_epipal("{.arg what} is \"latents\", but the model has no latents.")
   }
   if (type == "flow" && nrow(model$flows) == 0) {
-    stop_epipal("{.arg what} is \"flows\", but the model has none.")
+    stop_epipal("{.arg what} is \"flows\", but the model has no flows.")
   }
   if (type == "defined") defined_variables(model)
   type
@@ -180,7 +189,8 @@ new_forecast <- function(simulation, quantiles, actual, what, filter) {
   structure(
     table,
     class = c("pal_forecast", "data.frame"), format_version = current_format, what = what,
-    filter = filter, history = if (what == "counts") observed_table(schedule)
+    filter = filter, history = if (what == "counts") observed_table(schedule),
+    axes = stream_axes(simulation$model, schedule)[c(TRUE, rep(what == "counts", 2))]
   )
 }
 

@@ -83,7 +83,7 @@ plot.pal_r0 <- function(x, ...) {
   table <- table[table$name == "Rt" | r0_changes(x), ]
   table$mean <- table$estimate
   table$name <- c(R0 = "R0, with everyone susceptible", Rt = "Rt, the effective number")[table$name]
-  plot_series(table, "Reproduction number") +
+  plot_series(table, "Reproduction number", time_unit = x[["time_unit"]]) +
     ggplot2::geom_hline(yintercept = 1, linetype = "dashed", colour = "grey40")
 }
 

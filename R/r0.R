@@ -36,7 +36,8 @@
 #'   and values that override its parameters. With neither of the first two, only `t0 = 0` is used.
 #' @param susceptible The compartments among which R0 shares out the population, in proportion to
 #'   their initial counts. By default, all from which people are infected.
-#' @param draws The number of draws of the parameters for R0. With 0 there are no intervals.
+#' @param draws The number of draws of the parameters for R0. With 0 there are no intervals. Where
+#'   each needs a run of the smoother, the default is `curves`.
 #' @param curves How many of those draws are also followed over time.
 #' @param seed A whole number, or `NULL` to take one from R's generator.
 #' @inheritParams predict.pal_fit
@@ -72,9 +73,12 @@ pal_r0 <- function(x, infected, convention = "discrete", data = NULL, times = NU
                    covariance = NULL) {
   check_supplied(c("x", "infected"))
   convention <- check_choice(convention, c("discrete", "continuous"))
-  draws <- check_count(draws, min = 0, max = 1e6)
   curves <- check_count(curves, min = 0, max = 1e6)
   source <- r0_source(x, data, times, params)
+  if (missing(draws) && curves > 0 && is_smoothed(source)) {
+    draws <- curves
+  }
+  draws <- check_count(draws, min = 0, max = 1e6)
   check_compartments(infected, unique(source$model$compartments), "infected")
   if (!is.null(susceptible)) {
     check_compartments(susceptible, setdiff(source$model$compartments, infected), "susceptible")
@@ -87,7 +91,8 @@ pal_r0 <- function(x, infected, convention = "discrete", data = NULL, times = NU
       r0_draws(plan, path, parameter_draws(x, draws, covariance), curves)
     })
   }
-  new_r0(source, plan, best, sample, list(convention = convention, infected = infected))
+  settings <- list(convention = convention, infected = infected, time_unit = source$model$time_unit)
+  new_r0(source, plan, best, sample, settings)
 }
 
 check_compartments <- function(names, compartments, arg) {

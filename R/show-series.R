@@ -8,11 +8,11 @@ model_colour <- "#1f6fb2"
 #' It draws the line `mean`, and if the table has them the bands `q2.5` to `q97.5` and `q25` to
 #' `q75`, and the points `observed`.
 #' @noRd
-plot_series <- function(table, title, scales = "free_y") {
+plot_series <- function(table, title, scales = "free_y", time_unit = NULL) {
   table$panel <- panel_labels(table)
   panels <- nlevels(table$panel)
   if (is_crowded(table)) {
-    return(plot_overlaid(table, title))
+    return(plot_overlaid(table, title, time_unit))
   }
   long <- nrow(table) / panels > 100
   band <- function(low, high, alpha) {
@@ -23,17 +23,55 @@ plot_series <- function(table, title, scales = "free_y") {
       )
     }
   }
-  points <- if (!all(is.na(table[["observed"]]))) {
-    ggplot2::geom_point(
-      ggplot2::aes(y = .data$observed),
-      size = point_size(long, panels), stroke = 0, na.rm = TRUE
-    )
-  }
   ggplot2::ggplot(table, ggplot2::aes(.data$time, .data$mean)) +
     list(band("q2.5", "q97.5", 0.2), band("q25", "q75", 0.3)) +
     ggplot2::geom_line(colour = model_colour, linewidth = if (long) 0.3 else 0.6, na.rm = TRUE) +
-    list(points) +
-    series_frame(table$time, panels, title, scales, long)
+    observed_layers(table, point_size(long, panels), stroke = 0) +
+    series_frame(table, title, scales, long, time_unit)
+}
+
+#' The points `observed`, if there are any, and a proportion's interval
+#' @noRd
+observed_layers <- function(table, size, ...) {
+  if (all(is.na(table[["observed"]]))) {
+    return(list())
+  }
+  ends <- ggplot2::aes(.data$time, ymin = .data$low, ymax = .data$high)
+  list(
+    if (!all(is.na(table[["low"]]))) {
+      ggplot2::geom_linerange(ends, table[!is.na(table$low), ], linewidth = 0.3, inherit.aes = FALSE)
+    },
+    ggplot2::geom_point(ggplot2::aes(y = .data$observed), table, size = size, na.rm = TRUE, ...)
+  )
+}
+
+#' A long table of streams with each one's axis `title`, and with positives as shares
+#'
+#' An observed share gains its exact binomial 95% interval, `low` to `high`.
+#' @param axes From `stream_axes()`, or `NULL` for a result that has none.
+#' @noRd
+in_units <- function(table, axes) {
+  table$title <- unname(axes[["titles"]][table$name])
+  if (is.null(axes[["tested"]])) {
+    return(table)
+  }
+  tested <- axes$tested$tested[match(series_keys(table), series_keys(axes$tested))]
+  # Times beyond those that are known have the latest number.
+  latest <- rev(axes$tested$tested)[match(series_keys(table, FALSE), rev(series_keys(axes$tested, FALSE)))]
+  tested <- ifelse(is.na(tested), latest, tested)
+  positives <- table[["observed"]] %||% NA
+  table$low <- stats::qbeta(0.025, positives, tested - positives + 1)
+  table$high <- stats::qbeta(0.975, positives + 1, tested - positives)
+  values <- grep("^(mean|observed|q[0-9.]+)$", names(table))
+  table[values] <- table[values] / replace(tested, is.na(tested), 1)
+  table[!tested %in% 0, ]
+}
+
+#' A key for each row of a long table. Times such as 0.1 + 0.2 match to rounding.
+#' @noRd
+series_keys <- function(table, timed = TRUE) {
+  time <- if (timed) signif(as.numeric(table$time), 13)
+  paste(table$name, table[["stratum"]] %||% NA, time, sep = "\n")[seq_along(table$name)]
 }
 
 #' Whether hidden variables in many strata would need more panels than a page can hold
@@ -45,25 +83,37 @@ is_crowded <- function(table) {
 
 #' A panel for each `name`, with a line for each stratum
 #' @noRd
-plot_overlaid <- function(table, title) {
+plot_overlaid <- function(table, title, time_unit) {
   table$series <- table$panel
   table$panel <- factor(table$name, unique(table$name))
   ggplot2::ggplot(table, ggplot2::aes(.data$time, .data$mean, group = .data$series)) +
     ggplot2::geom_line(colour = model_colour, linewidth = 0.25, alpha = 0.4, na.rm = TRUE) +
-    series_frame(table$time, nlevels(table$panel), title, long = TRUE) +
+    series_frame(table, title, long = TRUE, time_unit = time_unit) +
     ggplot2::labs(caption = "Each line is the mean in one stratum.")
 }
 
-#' The panels, axes and theme of a plot whose data have `time` and `panel`
+#' The panels, axes and theme of a plot of `table`, which has `time` and `panel`
+#'
+#' A column `title` wins over the argument. Where it differs, each panel's strip gives its own.
 #' @noRd
-series_frame <- function(times, panels, title, scales = "free_y", long = FALSE) {
+series_frame <- function(table, title, scales = "free_y", long = FALSE, time_unit = NULL) {
+  strips <- rlang::set_names(levels(table$panel))
+  titles <- unique(table[["title"]]) %||% title
+  if (length(titles) > 1) {
+    strips[] <- sprintf("%s (%s)", strips, tolower(table$title[match(strips, table$panel)]))
+  }
+  panels <- length(strips)
+  time <- paste0("Time", sprintf(" (%ss)", sub("s$", "", time_unit)))
   list(
-    ggplot2::facet_wrap("panel", scales = scales, ncol = panel_columns(panels, long)),
+    ggplot2::facet_wrap(
+      "panel",
+      scales = scales, ncol = panel_columns(panels, long), labeller = ggplot2::as_labeller(strips)
+    ),
     ggplot2::scale_y_continuous(
       labels = format_axis, breaks = if (panels > 6) few_breaks else ggplot2::waiver()
     ),
     ggplot2::guides(x = ggplot2::guide_axis(check.overlap = TRUE)),
-    ggplot2::labs(x = if (is_dated(times)) "Date" else "Time", y = title),
+    ggplot2::labs(x = if (is_dated(table$time)) "Date" else time, y = if (length(titles) == 1) titles),
     theme_epipal(panels)
   )
 }

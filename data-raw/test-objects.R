@@ -46,6 +46,27 @@ town_counts <- pal_data(data.frame(
   cases = c(6, 5, 9, NA, 11, 8, 10, 9, 14, 10)
 ))
 
+regions <- pal_model(
+  strata = list(age = c("young", "old"), region = c("north", "south")),
+  initial = list(S = 900, I = 20, R = 0), stages = c(I = 2),
+  latent = list(beta = pal_walk(~beta0, 0.05, shared = TRUE, every = 2)),
+  define = list(force = ~ beta * approx(c(0, 9), c(1, 0.8), t, rule = 2)$y * total(I, "age") / 1840),
+  flows = list(
+    infection = pal_flow("S", "I", rate = ~ force * ifelse(weekday > 5, 0.8, 1)),
+    recovery = pal_flow("I", "R", rate = 0.3),
+    dose = pal_flow("S", "R", count = 2)
+  ),
+  observe = list(
+    cases = pal_incidence(
+      "infection", 0.5,
+      dist = "poisson", by = "region", delay = ~ gamma(2, 2), truncation = c(0.6, 0.4)
+    ),
+    immune = pal_proportion("R", tested = 50)
+  ),
+  params = list(beta0 = 0.6), initial_draw = "poisson"
+)
+region_counts <- simulate(regions, seed = 1, times = as.Date("2020-03-01") + 0:5)
+
 priors <- list(beta = ~ normal(0, 1), gamma = ~ normal(0, 1), q = ~ normal(0.5, 0.5))
 sample_briefly <- function(method, ...) {
   suppressWarnings(classes = "epipal_convergence", pal_mcmc(
@@ -78,6 +99,9 @@ objects <- list(
   r0 = pal_r0(fit, "I", draws = 20, curves = 5, seed = 1),
   baseline = pal_baseline(boarding_school, "negbin"),
   check = pal_check(fit, seed = 1),
+  surveillance_model = regions,
+  surveillance_fit = pal_fit(regions, region_counts, seed = 1, priors = list(beta0 = ~ gamma(2, 2))),
+  backtest = pal_backtest(fit, c(8, 11), 2, c(0.25, 0.5, 0.75), seed = 1),
   stan = pal_stan(sir, boarding_school, priors)
 )
 

@@ -24,8 +24,8 @@
 \value{
 \code{summary()} gives a data frame with a row for each column of counts in each stratum: the
 number of counts \code{observed} and \code{missing}, their \code{total}, and the \code{peak} with its time.
-\code{as.data.frame()} gives \code{time}, \code{stratum} if any, and the counts, in order of time. \code{plot()}
-gives a ggplot.
+\code{as.data.frame()} gives \code{time}, any columns of strata, and the counts, in order of time.
+\code{plot()} gives a ggplot.
 }
 \description{
 Look at prepared data

@@ -4,23 +4,61 @@
 \alias{pal_data}
 \title{Prepare counts for a model}
 \usage{
-pal_data(x, time = NULL, stratum = NULL, t0 = NULL, date_order = NULL)
+pal_data(
+  x,
+  time = NULL,
+  stratum = NULL,
+  t0 = NULL,
+  date_order = NULL,
+  columns = NULL,
+  weeks = NULL,
+  label = NULL,
+  cumulative = NULL,
+  absent = NULL,
+  backlog = NULL,
+  as_of = NULL
+)
 }
 \arguments{
-\item{x}{A data frame of any kind, a matrix with column names, a \code{ts}, a pomp object or a
-\code{pal_data}.}
+\item{x}{A data frame of any kind, a matrix with column names, a \code{ts}, a pomp or incidence2
+object, or a \code{pal_data}.}
 
 \item{time}{The name of the time column. By default, the first that exists of \code{time}, \code{date},
-\code{day} and \code{week}.}
+\code{day} and \code{week}, or else the one called like \code{week_ending}, \code{epiweek}, \code{report_date}, \code{month}
+or \code{quarter}.}
 
-\item{stratum}{The name of the column of strata. By default \code{stratum}, if it exists.}
+\item{stratum}{The name of the column of strata. By default \code{stratum}, if it exists. Several
+columns are joined in the order given, into labels such as \code{"young:north"}.}
 
 \item{t0}{The time of the model's initial state: a number, or a date if the times are dates. By
 default it is that of a pomp object or a simulation, and otherwise the first time less the
-commonest gap between rows (\code{dt} for a single row). For a \code{\link[=pal_matrix_model]{pal_matrix_model()}} it is 0.}
+commonest gap between rows (\code{dt} for a single row). For a \code{\link[=pal_matrix_model]{pal_matrix_model()}} it is 0. A date
+means the end of that day, but the first day of one of the rows' weeks or months means its
+beginning.}
 
 \item{date_order}{\code{"dmy"}, \code{"mdy"} or \code{"ymd"}, for dates such as \code{"01/02/2020"}. By default, the
 only order that reads all the dates or that puts them on a regular grid.}
+
+\item{columns}{The columns of counts to read, optionally renamed: \code{c(cases = "CASE_COUNT")}.}
+
+\item{weeks}{\code{"iso"} for weeks from Monday, or \code{"mmwr"} for the CDC's, from Sunday. By default,
+the system that the column's name gives, or the one whose years of 53 weeks fit the data. If
+both fit it is ISO, but MMWR for a column called like \code{epiweek}.}
+
+\item{label}{Whether a date is the \code{"end"} or the \code{"start"} of its row's period. By default it
+is the end, unless the column is called like \code{week_start} or \verb{week commencing}.}
+
+\item{cumulative}{\code{TRUE}, or the names of the columns that are running totals. The first total
+counts from \code{t0}, and one after an \code{NA} from the last that is known. A fall is an error.}
+
+\item{absent}{What a missing row means: \code{NA}, the default, or \code{0}, as in a table made from a list
+of cases. Zeros are filled in up to the last row, from \code{t0} if it is given.}
+
+\item{backlog}{\code{TRUE}, or the names of the columns in which a count covers everything since the
+last one that is not \code{NA}, or since \code{t0}. A day of the week that is always 0 is then \code{NA}.}
+
+\item{as_of}{The time at which the table was drawn up: one of the same kind as the times, and not
+before the last row.}
 }
 \value{
 A \code{pal_data}, with \code{print()}, \code{summary()}, \code{plot()} and \code{as.data.frame()} methods. It is
@@ -42,18 +80,46 @@ Columns and strata are matched to the model by name, never by position. Letter c
 separators and the changes that \code{\link[=read.csv]{read.csv()}} makes to names do not matter while the match is
 unique.
 
-Counts are whole numbers from 0, perhaps as text or a factor. \code{NA} means not observed, and so
-does a stratum with no row at a time that others have. A column that mostly holds other things,
-such as notes, is left out with a message.
+The dates may instead run across the columns, with a row for each stratum. The counts of such a
+table are called \code{count}, and serve a model's only stream whatever its name. So do those of an
+incidence2 object with one variable; its groups are the strata, and its absent rows are zeros.
+
+Counts are whole numbers from 0, perhaps as text or a factor. \code{NA} means not observed. A column
+that holds anything else is left out with a message, and is an error only when a model asks for
+it as counts.
 }
 
 \section{Times}{
 
-Times are numbers in the model's \code{time_unit}, or dates, in which case \code{t} counts from \code{t0}. Dates
-may be \code{Date}, \code{POSIXct} or text such as \code{"2020-01-31"}, \code{"31/1/2020"} and \code{"31 Jan 2020"}. An
-ISO week such as \code{"2020-W05"} stands for its Monday. Numbers of days, weeks or months that start
-again with each \code{month} or \code{year} are joined with those columns into dates. A two-digit year is
-the latest such year up to next year.
+Times are numbers in the model's \code{time_unit}, or lie on the calendar, in which case \code{t} counts
+from \code{t0}. A date stands for its whole day, and a week, month or quarter for its whole period. A
+row counts that period, and its time is the period's last day. A covariate acts from the
+beginning of its own day or period.\tabular{lll}{
+   Kind \tab As text \tab As columns \cr
+   Day \tab \code{"2020-01-31"}, \code{"31/1/2020"}, \code{"31 Jan 2020"} \tab \code{year}, \code{month} and \code{day} \cr
+   Week \tab \code{"2020-W05"}, \code{"Week 5, 2020"} \tab \code{YEAR} or \code{ISO_YEAR}, and \code{MMWR_WEEK} or \code{epiweek} \cr
+   Month \tab \code{"2020-01"}, \code{"Jan 2020"} \tab \code{year} and \code{month} \cr
+   Quarter \tab \code{"2020-Q1"}, \code{"Q1 2020"} \tab \code{year} and \code{quarter} \cr
+}
+
+
+Dates may also be \code{Date} or \code{POSIXct}. A row with a date counts the time since the row before,
+and monthly dates go on by the month. Time stamps that come once a day or once a week, at hours
+less than 12 apart, stand for their days. A two-digit year is the latest such year up to next
+year.
+}
+
+\section{Ambiguous tables}{
+
+A method warns, with class \code{epipal_ambiguous}, where a table may mean something else and that
+would change the result. Giving the argument, with either value, settles it.\tabular{ll}{
+   Sign \tab Argument \cr
+   Incidence that hardly ever falls \tab \code{cumulative} \cr
+   Absent rows among small counts, and no 0 anywhere \tab \code{absent} \cr
+   Weekends that are always \code{NA} or 0, before a high Monday \tab \code{backlog} \cr
+   Weekly dates beside dated covariates, or dates on the first of each month \tab \code{label} \cr
+   Plain numbers in a column such as \code{week}, for a model in days \tab The model's \code{time_unit} \cr
+}
 }
 
 \examples{
@@ -67,6 +133,9 @@ reports <- data.frame(
 counts <- pal_data(reports, time = "reported", stratum = "age", t0 = "1957-08-18")
 summary(counts)
 as.data.frame(counts)
+
+season <- data.frame(YEAR = c(2014, 2014, 2015), WEEK = c(52, 53, 1), total = c(4, 9, 21))
+pal_data(season, columns = c(cases = "total"), cumulative = TRUE)
 }
 \seealso{
 \code{\link[=pal_read]{pal_read()}} to read a file.

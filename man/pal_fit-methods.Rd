@@ -61,7 +61,8 @@ vector in one panel if there are many.}
 \code{coef()} gives every parameter, fixed ones too, so it can be passed as \code{params}.
 \code{logLik()} counts only the estimated ones in its \code{df}, and \code{nobs()} the counts that are not
 \code{NA}. \code{simulate()} draws new epidemics from the start, at the estimate. \code{update()} fits again,
-starting from the estimate. \code{plot()} gives a ggplot.
+starting from the estimate. If \code{data} only adds rows, and perhaps revises counts, that is its
+one start: give \code{starts} to search more widely. \code{plot()} gives a ggplot.
 }
 \description{
 Methods for the result of \code{\link[=pal_fit]{pal_fit()}}. See also \code{\link[=confint.pal_fit]{confint.pal_fit()}}, \code{\link[=profile.pal_fit]{profile.pal_fit()}} and

@@ -32,7 +32,8 @@ pal_mcmc(
   threads = NULL,
   likelihood = NULL,
   checkpoint = NULL,
-  ...
+  ...,
+  data = NULL
 )
 }
 \arguments{
@@ -100,6 +101,11 @@ noisy filter give one warning, of class \code{epipal_convergence}.
 \description{
 \code{pal_mcmc()} finds the best mode, starts its chains round it, tunes them in a warm-up, and warns
 if they have not mixed. \code{update()} runs them on, with the draws that one longer run would give.
+}
+\details{
+\code{update(object, data = longer)} gives the posterior for all of \code{longer}, in new draws. If that
+only adds rows, and perhaps revises counts, the chains start from the old posterior's place and
+shape, with under a third of the warm-up.
 }
 \section{Methods}{
 \tabular{llll}{

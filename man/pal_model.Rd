@@ -61,7 +61,7 @@ one column for each covariate.}
 of an exponential one. Each of \code{k} stages is left at \code{k} times the \code{rate} or \code{prob} of the
 flows out, which keeps the mean stay; with rates, each stage also adds about \code{dt / 2}, as any
 compartment does. Deaths, flows with a \code{count} and moves across strata act on every stage.
-People start in the first. Formulas, streams and results see only the sum.}
+People start spread evenly over them. Formulas, streams and results see only the sum.}
 
 \item{interpolate}{Between the rows of \code{covariates}, a value is \code{"constant"} until the next, or
 changes in a \code{"linear"} way. The last holds for ever.}

@@ -9,7 +9,7 @@ pal_read(path, ..., sheet = NULL, encoding = NULL, decimal = NULL)
 \arguments{
 \item{path}{The path of the file. Workbooks need the readxl package.}
 
-\item{...}{Passed to \code{\link[=pal_data]{pal_data()}}: \code{time}, \code{stratum}, \code{t0} and \code{date_order}.}
+\item{...}{Passed to \code{\link[=pal_data]{pal_data()}}, such as \code{time}, \code{stratum}, \code{columns} and \code{cumulative}.}
 
 \item{sheet}{The name or number of a workbook's sheet. By default, the one that has a table with
 a time column.}
@@ -29,8 +29,9 @@ a file could mean two things, you get an error or a message that names the row.
 \itemize{
 \item \strong{Text files} may be separated by commas, semicolons, tabs, bars or spaces, and be in UTF-8,
 UTF-16 or UTF-32. Anything else is read as Windows-1252, with a message.
-\item \strong{The header} is the row that names the time column. Titles above it, a row of units, \verb{#}
-comments, totals and notes below the table are skipped, with a message; blank rows, blank
+\item \strong{The header} is the row that names the time column, or that has dates across it. Titles above
+it, a row of units, \verb{#} comments,
+totals and notes below the table are skipped, with a message; blank rows, blank
 columns, repeated headers and row numbers are skipped without one. A stratum or a column called
 "Total" is skipped only if it is the sum of the others.
 \item \strong{Merged cells} in long data leave blanks under a time or stratum, which are filled in from
@@ -38,9 +39,9 @@ above, with a message.
 \item \strong{Numbers} may have thousands separators and decimal commas. The file's own numbers show which
 mark is which; failing that, a file with semicolons is taken to have decimal commas.
 \item \strong{Missing values} are empty cells and the likes of \code{NA}, \code{N/A}, \code{null}, \code{.} and \code{-}. A
-suppressed count such as \verb{<5} is an error.
+suppressed count such as \verb{<5} is an error, in a column that is used.
 \item \strong{Dates and weeks} are as in \code{\link[=pal_data]{pal_data()}}. Excel's day numbers in a column called \code{date} are
-read as dates, with a message.
+read as dates, with a message, from 1900 or 1904 as the workbook says.
 }
 
 Row numbers in messages are those that a spreadsheet shows for the file.

@@ -21,6 +21,12 @@ formula_of <- function(expr) stats::as.formula(call("~", expr), globalenv())
 # By the limit that each must meet
 trials <- alist(
   states = decay(strata = seq_len(1e8)),
+  stages = decay(stages = c(I = 1e7)),
+  lags = pal_model(
+    list(I = 100, R = 0), list(recovery = pal_flow("I", "R", rate = 0.1)),
+    list(ill = pal_incidence("recovery", delay = ~ exponential(1e-7))), list()
+  ),
+  covariance_bytes = pal_loglik(decay(strata = seq_len(1e5)), day(), method = "moments"),
   matrix_compartments = pal_matrix_model(
     stats::setNames(rep(1, 1e5), paste0("x", 1:1e5)), function(t, eta, params) diag(1e5), list()
   ),

@@ -29,3 +29,20 @@ bench_results <- function() {
   detail <- sprintf("%d draws", length(numbers$draws))
   report("40 cities: seconds for pal_r0()", seconds, detail, at_most = 10)
 }
+
+bench_routine <- function() {
+  model <- new_york_model()
+  fit_to <- function(last) pal_fit(model, new_york_data(last), fixed = "by_day[1]", seed = 1)
+  year <- fit_to("2021-02-28")
+  cold <- elapsed(afresh <- fit_to("2021-03-07"))
+  warm <- elapsed(updated <- update(year, data = new_york_data("2021-03-07")))
+  report_ratio("New York: a week more by update() / a new fit", warm, cold, at_most = 1 / 3)
+  errors <- sqrt(diag(vcov(afresh)))
+  gap <- abs(coef(updated) - coef(afresh))[names(errors)] / errors
+  report("  the greatest gap between them, in standard errors", max(gap), "", at_most = 0.01)
+  before <- future::plan(future::multisession, workers = 2)
+  on.exit(future::plan(before))
+  origins <- as.Date("2020-09-27") + 28 * 0:5
+  seconds <- elapsed(pal_backtest(afresh, origins, 28, data = new_york_data("2021-03-14"), seed = 1))
+  report("  seconds for six backtests of 28 days, on two workers", seconds, "", at_most = 60)
+}

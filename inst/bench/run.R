@@ -18,10 +18,10 @@ for (file in c("measure", "peers", "filters", "moments", "measles", "samplers", 
 
 groups <- list(
   startup = bench_startup, pal = bench_pal, smc = bench_smc, exact = bench_exact,
-  moments = bench_moments, fit = bench_rotavirus_fit,
+  moments = bench_moments, language = bench_language, fit = bench_rotavirus_fit,
   measles = bench_measles, scaling = bench_scaling,
   spatpomp = bench_spatpomp, da = bench_delayed_acceptance, stan = bench_stan,
-  results = bench_results
+  results = bench_results, routine = bench_routine
 )
 wanted <- commandArgs(trailingOnly = TRUE)
 if (!all(wanted %in% names(groups))) {

@@ -30,11 +30,11 @@ ages <- pal_model(
 
 study <- function(label, truth, fitted, times, n) {
   simulated <- simulate(truth, n, seed = 1, times = times)
-  statuses <- vapply(seq_len(n), function(k) {
+  statuses <- do.call(cbind, lapply(seq_len(n), function(k) {
     fit <- pal_fit(fitted, simulated[simulated$sim == k, ], starts = 1, seed = k)
     findings <- summary(pal_check(fit, seed = k))
     stats::setNames(findings$status, findings$check)
-  }, character(7))
+  }))
   cat(sprintf("\n%s: quiet on %d of %d\n", label, sum(colSums(statuses == "fail") == 0), n))
   print(rbind(fail = rowSums(statuses == "fail"), unknown = rowSums(statuses == "unknown")))
 }

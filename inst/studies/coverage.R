@@ -65,6 +65,21 @@ studies <- list(
   ),
   seeds1 = lockdown_study(1), seeds3 = lockdown_study(3), seeds10 = lockdown_study(10),
   seeds100 = lockdown_study(100),
+  # Onsets, and admissions after a delay whose distribution is estimated.
+  delay = list(
+    times = 1:90, least = 0, methods = "moments",
+    model = pal_model(
+      initial = list(S = 99900, I = 100, R = 0), flows = sir_flows,
+      observe = list(
+        cases = pal_incidence("infection", report = 0.3),
+        admissions = pal_incidence(
+          "infection", 0.1,
+          dist = "poisson", delay = ~ gamma(shape, shape / wait), max_delay = 40
+        )
+      ),
+      params = list(beta = 0.45, gamma = 0.2, shape = 3, wait = 8)
+    )
+  ),
   # Daily incidence in a city, with noise in each day's transmission.
   noisy = list(
     times = 1:70, least = 0, methods = c("moments", "palsmc"),
@@ -84,7 +99,7 @@ studies <- list(
 simulate_outbreaks <- function(study) {
   simulated <- simulate(study$model, 2 * outbreaks, seed = 2023, times = study$times, t0 = 0)
   simulated$cases[simulated$time %in% study$missing] <- NA
-  columns <- intersect(c("time", "stratum", "cases"), names(simulated))
+  columns <- intersect(c("time", "stratum", names(study$model$streams)), names(simulated))
   large <- function(data) sum(data$cases, na.rm = TRUE) >= study$least
   Filter(large, split(simulated[columns], simulated$sim))[seq_len(outbreaks)]
 }

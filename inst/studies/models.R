@@ -94,3 +94,41 @@ rotavirus_params <- list(
     shape = 91, a = 0.92
   )
 )
+
+new_york_data <- function(last) {
+  city <- pal_example_data("nyc_covid")
+  # A survey in April found antibodies in 22.7%, who were infected by about 29 March.
+  city$antibodies <- ifelse(city$date == "2020-03-29", 976, NA)
+  pal_data(city[city$date >= "2020-03-01" & city$date <= last, ])
+}
+
+new_york_model <- function() {
+  after_onset <- function(report, delay, size) {
+    pal_incidence("onset", report, delay = delay, dist = "negbin", size = size)
+  }
+  pal_model(
+    initial = list(S = 8336817, E = ~seeds, I = ~seeds, R = 0),
+    stages = c(E = 2, I = 2),
+    latent = list(
+      beta = pal_walk(~beta0, ~drift), found = pal_walk(~found0, 0.04, "logit"),
+      severe = pal_walk(~severe0, 0.02, "logit"), fatal = pal_walk(~fatal0, 0.02, "logit")
+    ),
+    define = list(march = ~ 1 + before * plogis((closing - t) / 3)),
+    flows = list(
+      infection = pal_flow("S", "E", rate = ~ beta * march * I / N),
+      onset = pal_flow("E", "I", rate = 1 / 2.5),
+      recovery = pal_flow("I", "R", rate = 1 / 4)
+    ),
+    observe = list(
+      cases = after_onset(~ found * by_day[weekday], ~ gamma(2, 0.5), ~ k[1]),
+      admissions = after_onset(~severe, ~ gamma(4, 0.55), ~ k[2]),
+      deaths = after_onset(~ severe * fatal, ~ gamma(5, 0.3), ~ k[3]),
+      antibodies = pal_proportion(c("E", "I", "R"), tested = 4300)
+    ),
+    params = list(
+      seeds = 2000, beta0 = 0.25, drift = 0.03, before = 2, closing = 18, found0 = 0.05,
+      severe0 = 0.03, fatal0 = 0.3, by_day = rep(0.8, 7), k = c(20, 20, 20)
+    ),
+    bounds = list(found0 = 0:1, severe0 = 0:1, fatal0 = 0:1, by_day = 0:1)
+  )
+}

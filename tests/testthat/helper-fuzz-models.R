@@ -38,7 +38,9 @@ wild_latents <- function() {
     ~ normal(1, 1 / k, lower = 0)
   )
   levels <- list(~ normal(p, 1 / k, lower = 0, upper = 1), ~ beta(k * p, k), ~ uniform(0, p))
-  noise <- if (by_chance(0.2)) {
+  noise <- if (by_chance(0.25)) {
+    pal_walk(~a, ~ 1 / k, pick("log", "logit", "identity"), pick(list(NULL, 2)), by_chance(0.5))
+  } else if (by_chance(0.2)) {
     pal_latent(~ lognormal(log(xi) / 2, 1 / k), by_chance(0.5), start = 1)
   } else {
     pal_latent(pick(spreads), by_chance(0.5), pick("observation", "step"))
@@ -51,6 +53,24 @@ wild_stream <- function(kind, of, report, names) {
   kind(
     of, wild_quantity(report, names), pick(list(0, ~b)), dist,
     size = if (dist == "negbin") ~k, pool = by_chance(0.2)
+  )
+}
+
+# A stream as a health agency might have it.
+wild_surveillance <- function(names) {
+  lag <- function() pick(list(NULL, ~ gamma(k, k), ~ lognormal(b - 1, g), c(0, 0.5, 0.5)))
+  dist <- pick("binomial", "poisson", "negbin", "normal")
+  switch(pick("lagged", "lagged", "proportion", "measure"),
+    lagged = pal_incidence(
+      "infection", wild_quantity(quote(q), names),
+      dist = dist, size = if (dist == "negbin") ~k, sd = if (dist == "normal") ~ g * expected + b,
+      delay = lag(), truncation = lag()
+    ),
+    proportion = pal_proportion(
+      pick("R", "infection"), 50,
+      sensitivity = wild_quantity(quote(p), names), size = pick(list(NULL, ~k))
+    ),
+    measure = pal_measure(wild_quantity(quote(I + b), names), ~g, pick("lognormal", "normal"))
   )
 }
 
@@ -71,13 +91,18 @@ wild_model <- function() {
     cases = wild_stream(pal_incidence, "infection", quote(q), names),
     ill = wild_stream(pal_prevalence, pick(list("I", c("I", "R"))), pick(quote(p), quote(q)), names)
   )
+  if (by_chance(0.3)) {
+    observe$cases <- wild_surveillance(names)
+    flows$waning <- pal_flow("R", "S", count = wild_quantity(quote(b), names))
+  }
+  strata <- pick(list(NULL, "one", c("x", "y", "z"), list(u = c("x", "y"), v = c("a", "b"))))
   size <- pick(0, 1, 20, 1e3, 1e3, 1e3, 1e6, 8e9, 1e18)
   pal_model(
     initial = list(S = size, I = pick(list(0, 1, size / 20, ~ 10 * b, ~ 10 * b)), R = 0),
     flows = flows[c(TRUE, TRUE, stats::runif(3) < 0.4)], observe = observe[pick(list(1, 2, 1:2))],
     params = list(a = 0.8, b = 1, g = 0.3, k = 10, p = 0.5),
     bounds = if (by_chance(0.3)) list(a = c(-Inf, Inf), k = c(-Inf, Inf), p = c(-Inf, Inf)),
-    strata = pick(list(NULL, "one", c("x", "y", "z"))), latent = latent,
+    strata = strata, latent = latent, stages = if (by_chance(0.2)) c(I = 2),
     define = list(xi = 1, q = ~p)[setdiff(c("xi", "q"), names(latent))],
     dt = pick(1, 0.5), initial_draw = pick("fixed", "poisson", "multinomial")
   )

@@ -13,6 +13,7 @@ fuzz_methods <- c(
     pal_loglik(model, data, params, gradient = TRUE),
     pal_objective(model, data)(unname(params), gradient = TRUE),
     pal_filter(model, data, params),
+    pal_loglik(model, data, params, "moments", gradient = by_chance(0.5), blocks = blocks),
     pal_smc(model, data, params, 70, blocks, lookahead = by_chance(0.3), summaries = FALSE),
     pal_smc(model, data, params, pick(1, 70), blocks, quantiles = 0.5, trajectories = 2),
     pal_pfilter(model, data, params, 70, blocks, "guided"),
@@ -26,7 +27,9 @@ fuzz_methods <- c(
       model, data, priors, pick(names(mcmc_methods)), params, fixed,
       iterations = 5, warmup = 10, chains = 1, particles = 64, starts = 0, max_depth = 4
     ),
-    predict(pal_smc(model, data, params, 64), 2, draws = 10, particles = 64, runs = 1)
+    predict(pal_smc(model, data, params, 64), 2, draws = 10, particles = 64, runs = 1),
+    predict(pal_filter(model, data, params, "moments"), 2, draws = 10, runs = 1),
+    pal_smooth(pal_filter(model, data, params, "moments"), 3, what = c("counts", "flows"))
   )
 )
 
@@ -54,7 +57,7 @@ fuzz_uses <- local({
     pal_profile = c(looks, alist(confint(x))),
     pal_baseline = c(looks, alist(AIC(x), tidy(x), glance(x), augment(x))),
     pal_stan = looks[1:3], pal_forecast = looks, pal_smooth = looks, pal_r0 = looks,
-    pal_check = looks
+    pal_check = looks, pal_backtest = looks
   )
 })
 
@@ -87,12 +90,12 @@ damage <- function(x, note, path = "x") {
 
 # A function from a seed to a case: a `call`, its `inputs`, and `notes` that describe them.
 fuzz_cases <- function() {
-  saved <- saved_objects()
+  formats <- lapply(seq_len(current_format), saved_objects)
   cases_for_each_model <- 25
   built <- list()
   function(seed) {
     if (seed %% 10 < 3) {
-      return(damaged_case(saved))
+      return(damaged_case(pick(formats)))
     }
     family <- seed %/% cases_for_each_model
     if (!identical(built$family, family)) {
@@ -117,6 +120,7 @@ damaged_case <- function(saved) {
   counts <- switch(name,
     model = epipal::boarding_school,
     latent_model = saved$data,
+    surveillance_model = saved$surveillance_fit$data,
     data.frame(time = 1:2, I = c(1, 6))
   )
   x <- damage(saved[[name]], function(edit) notes <<- paste0(name, ": ", edit))

@@ -38,3 +38,33 @@ expect_exact_filter <- function(model, data, value, slack = 0, particles = 2000,
   found <- pal_pfilter(model, data, particles = particles, replicates = 10, seed = 1, ...)
   expect_lte(abs(found$loglik - value), 4 * found$se + slack + 1e-8)
 }
+
+# A seeded model with a random choice of the language's parts, and a week of its counts.
+random_surveillance <- function(seed) {
+  withr::local_seed(seed)
+  dist <- pick("binomial", "poisson", "negbin", "normal")
+  lag <- function() pick(list(NULL, ~ gamma(2, 2 / wait), c(0.5, 0.3, 0.2)))
+  strata <- pick(list(NULL, list(age = c("young", "old"), region = c("north", "south"))))
+  observe <- list(
+    cases = pal_incidence(
+      "onset", 0.3,
+      dist = dist, size = if (dist == "negbin") 30, sd = if (dist == "normal") ~ 3 + expected / 8,
+      delay = lag(), truncation = if (dist != "normal") lag(), by = if (!is.null(strata)) "region"
+    ),
+    immune = pal_proportion("R", 60, size = pick(list(NULL, 40)), by = names(strata)[1]),
+    sewage = pal_measure(~ I * wait / 100, 0.4)
+  )
+  model <- seir_with(
+    initial = list(S = 5000, E = 120, I = 120, R = 300), strata = strata,
+    stages = c(E = pick(1:3), I = pick(1:2)), dt = pick(1, 0.5),
+    latent = list(beta = pal_walk(~beta0, 0.04, every = pick(list(NULL, 2)), shared = TRUE)),
+    flows = list(
+      infection = pal_flow("S", "E", rate = ~ beta * I / N / wait),
+      onset = pal_flow("E", "I", rate = 0.3), recovery = pal_flow("I", "R", rate = 0.25),
+      dose = pal_flow("S", "R", count = pick(0, 20))
+    ),
+    observe = observe[c(TRUE, by_chance(0.5), by_chance(0.5))],
+    params = list(beta0 = 0.8, wait = 1.5)
+  )
+  list(model = model, data = simulate(model, times = 1:7))
+}

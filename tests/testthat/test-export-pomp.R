@@ -163,3 +163,22 @@ test_that("arguments for pomp replace the export's, or add to them", {
   expect_equal(pomp::rinit(export)[c("S", "I"), 1], c(S = 758, I = 5))
   expect_refusal(pal_as_pomp(model, boarding_school, t0 = 3), "`t0` cannot be passed")
 })
+
+test_that("stages, axes, walks and functions of time survive the export", {
+  skip_if_not_installed("pomp")
+  model <- seir_with(
+    strata = list(age = c("young", "old"), region = "north"), stages = c(E = 2, I = 3),
+    initial = list(S = 300, E = 3, I = ~seeds, R = 0), latent = list(beta = pal_walk(0.8, 0.05)),
+    define = list(season = ~ approx(c(0, 9), c(1, 0.6), t)$y * pnorm(seeds / 5) + (weekday > 5) / 4),
+    flows = list(
+      infection = pal_flow("S", "E", rate = ~ beta * season * total(I, "age") / 600),
+      onset = pal_flow("E", "I", rate = 0.3), recovery = pal_flow("I", "R", rate = 0.25)
+    ),
+    params = list(seeds = 7)
+  )
+  data <- simulate(model, seed = 1, times = as.Date("2021-03-01") + 0:7)
+  export <- suppressMessages(pal_as_pomp(model, data))
+  expect_same_likelihood(export, model, data)
+  start <- pomp::rinit(export)
+  expect_equal(sum(start[grep("^I", rownames(start)), ]), 14)
+})

@@ -49,7 +49,7 @@ test_that("an estimate at a bound has an interval that ends there", {
   model$params[["q"]] <- 0.5
   fit <- suppressWarnings(pal_fit(model, boarding_school, seed = 1))
   for (method in c("sandwich", "wald", "profile", "bootstrap")) {
-    ends <- confint(fit, "q", method = method, nsim = 40)
+    ends <- suppressWarnings(confint(fit, "q", method = method, nsim = 40), "epipal_warning")
     expect_equal(ends[[2]], 0.65, tolerance = 1e-6)
     expect_true(ends[[1]] > 0.4 && ends[[1]] < 0.64)
   }

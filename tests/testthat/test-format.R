@@ -20,7 +20,8 @@ test_saved("there is a saved object of each class that can be printed", {
   methods <- getNamespaceInfo("epipal", "S3methods")
   printed <- grep("^pal_", methods[methods[, 1] == "print", 2], value = TRUE)
   classes <- vapply(saved, function(x) class(x)[[1]], "")
-  expect_setequal(classes, c(printed, "pal_forecast", "pal_checkpoint"))
+  later <- if (version < 2) "pal_backtest"
+  expect_setequal(c(classes, later), c(printed, "pal_forecast", "pal_checkpoint"))
   expect_equal(saved$model$format_version, version)
 })
 
@@ -138,4 +139,11 @@ test_that("a sampler's checkpoint of format 1 resumes by the same call, and not 
   expect_identical(sample(table)$draws, released$mcmc$draws)
   expect_identical(sample(table)$draws, released$mcmc$draws)
   expect_refusal(sample(table[-1, ]), "differs in `data`", "epipal_checkpoint")
+})
+
+test_that("a saved model of surveillance gives its likelihood, and a backtest its scores", {
+  saved <- saved_objects(2)
+  fit <- saved$surveillance_fit
+  expect_equal(pal_loglik(fit$model, fit$data, coef(fit)), fit$loglik)
+  expect_identical(summary(saved$backtest)$name, "in_bed")
 })

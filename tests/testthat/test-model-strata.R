@@ -42,7 +42,7 @@ test_that("crossed strata are the same model flattened by hand", {
   for (method in c("pal", "moments")) {
     expected <- pal_loglik(flat, plain, method = method)
     expect_equal(pal_loglik(crossed, shuffled, method = method), expected)
-    expect_equal(pal_loglik(crossed, pal_data(counts), method = method), expected)
+    expect_equal(pal_loglik(crossed, suppressMessages(pal_data(counts)), method = method), expected)
   }
   expect_equal(
     by_moments(crossed, counts, blocks = "region"),

@@ -18,7 +18,7 @@ test_that("other objects, and later formats, are refused", {
 
 test_that("a model that has lost any needed part is refused", {
   model <- rotavirus_model("persistent")
-  for (field in setdiff(names(model), c("covariates", "definitions", "param_labels"))) {
+  for (field in setdiff(names(model), c("covariates", "definitions", "defined", "param_labels"))) {
     damaged <- model
     damaged[[field]] <- NULL
     expect_error(check_model(damaged), class = "epipal_format", label = field)

@@ -1,23 +1,43 @@
-test_that("many strata share a panel for each compartment, unless some are chosen", {
-  model <- pal_model(
-    strata = sprintf("place %d", 1:30), initial = list(A = 100, B = 0),
-    flows = list(leaving = pal_flow("A", "B", rate = ~r)),
-    observe = list(seen = pal_prevalence("B")), params = list(r = 0.1)
-  )
-  filtered <- pal_filter(model, simulate(model, seed = 1, times = 1:3))
-  panels <- function(...) nlevels(plot(filtered, ...)$data$panel)
-  expect_equal(panels(), 30)
-  expect_equal(panels("states"), 2)
-  expect_equal(panels("states", names = "A"), 30)
-  expect_equal(panels("states", strata = c("place 1", "place 2")), 4)
-  expect_equal(max(ggplot2::layer_data(plot(filtered, "states"))$group), 60)
-  expect_refusal(panels("states", names = "C"), "some of A, B")
+model <- seir_with(observe = list(
+  cases = pal_incidence("onset", report = 0.4),
+  deaths = pal_incidence("recovery", report = 0.05, window = 7),
+  immune = pal_proportion("R", tested = 200)
+))
+counts <- simulate(model, seed = 1, times = 1:28)[c("time", "cases", "deaths", "immune")]
+counts$immune[-20] <- NA
+fit <- pal_fit(model, counts, starts = 1, seed = 1)
+plots <- list(
+  fit = plot(fit), filter = plot(pal_filter(model, counts)),
+  forecast = plot(predict(fit, 14, draws = 50, seed = 1)),
+  smooth = plot(pal_smooth(fit, 50, what = "counts", seed = 1))
+)
+
+test_that("a weekly stream among daily rows is drawn by the week", {
+  for (shown in plots) {
+    expect_true(all(shown$data$time[shown$data$name == "deaths"] %% 7 == 0))
+  }
 })
 
-test_that("axes have short labels, and at least two", {
-  expect_equal(format_axis(c(0, 1500, 20000)), c("0", "1,500", "20,000"))
-  expect_equal(format_axis(c(NA, 0, 56.2e6, 57e6)), c(NA, "0", "56.2M", "57M"))
-  for (limits in list(c(-2.9, 2.9), c(0.31, 0.79), c(-40, 1900), c(279000, 288000))) {
-    expect_true(length(few_breaks(limits)) %in% 2:4)
+test_that("a survey is a share, with its exact interval", {
+  expected <- stats::binom.test(counts$immune[[20]], 200)$conf.int
+  for (shown in plots) {
+    is_range <- vapply(shown$layers, function(layer) inherits(layer$geom, "GeomLinerange"), NA)
+    range <- ggplot2::layer_data(shown, which(is_range))
+    expect_equal(c(range$ymin, range$ymax), c(expected))
+    expect_lte(max(shown$data$q97.5[shown$data$name == "immune"]), 1)
   }
+})
+
+test_that("axes give their units", {
+  for (shown in plots) {
+    expect_identical(shown$labels$x, "Time (days)")
+    strips <- shown$facet$params$labeller(data.frame(panel = levels(shown$data$panel)))[[1]]
+    expect_identical(
+      unname(strips), c("cases (count per day)", "deaths (count per week)", "immune (share positive)")
+    )
+  }
+  expect_identical(plot(fit, names = "deaths")$labels$y, "Count per week")
+  expect_identical(plot(pal_r0(fit, c("E", "I"), draws = 0))$labels$x, "Time (days)")
+  durations <- mapply(name_duration, c(31, 14 / 365.25, 3, 1), c("day", "year", "day", "tick"))
+  expect_identical(durations, c("month", "fortnight", "3 days", "tick"))
 })

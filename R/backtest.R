@@ -1,0 +1,240 @@
+#' Score past forecasts
+#'
+#' Goes back to each of `origins`, fits the counts up to there, forecasts, and sets the forecast
+#' beside the counts that came to pass.
+#'
+#' No count after an origin reaches its forecast. So the first origin is fitted afresh, from the
+#' values in the model and not from the estimate of `fit`, unless `fit` has seen nothing later. Each
+#' other fit starts from the one before, by [update()][update.pal_fit]. The rest of `fit` is kept:
+#' its method, priors and fixed values.
+#'
+#' Three things are taken as known ahead, which flatters a backtest if they were not: the model's
+#' covariates, the numbers tested for a [pal_proportion()], and later revisions of the counts before
+#' an origin. Counts that are still incomplete, by their `truncation`, are not scored.
+#'
+#' After `future::plan()`, the starts or chains of each fit run on its workers, and then the
+#' forecasts. The result is the same as without a plan.
+#'
+#' @inheritParams predict.pal_fit
+#' @param fit A result of [pal_fit()] or [pal_mcmc()], or a filter, whose parameters never change.
+#' @param origins Times, of the same kind as the data's. Each forecast uses the rows up to and
+#'   including its origin.
+#' @param horizon The number of rows to forecast from each origin.
+#' @param quantiles Probabilities.
+#' @param refit Whether to fit again at each origin. If not, the first origin's parameters are kept,
+#'   and only the hidden state is brought up to date.
+#' @param data The data to go through. By default, those of `fit`.
+#' @param checkpoint The path of a file in which to keep the progress, as in [pal_fit()].
+#' @return A data frame of class `pal_backtest`: the columns of a [forecast][predict.pal_fit], after
+#'   `origin`. It goes as it is into `as_forecast_quantile()` of scoringutils. Its attribute
+#'   `"estimates"` has the parameters at each origin. See [pal_backtest-methods] for the scores.
+#' @examples
+#' sir <- pal_model(
+#'   initial = list(S = 49900, I = 100, R = 0),
+#'   flows = list(
+#'     infection = pal_flow("S", "I", rate = ~ beta * I / N),
+#'     recovery = pal_flow("I", "R", rate = 0.2)
+#'   ),
+#'   observe = list(cases = pal_incidence("infection", report = ~q)),
+#'   params = list(beta = 0.35, q = 0.2)
+#' )
+#' fit <- pal_fit(sir, simulate(sir, seed = 1, times = 1:70), method = "moments", seed = 1)
+#' record <- pal_backtest(fit, origins = c(21, 35, 49), horizon = 14, seed = 1)
+#' summary(record)
+#' plot(record)
+#' @export
+pal_backtest <- function(fit, origins, horizon,
+                         quantiles = c(0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975), refit = TRUE,
+                         data = NULL, seed = NULL, threads = NULL, checkpoint = NULL) {
+  check_supplied(c("fit", "origins", "horizon"))
+  problem <- result_problem(fit, "fit")
+  if (!is.null(data)) {
+    problem <- new_problem(fit$model, continued_data(fit, data))
+  }
+  if (likelihood_of(fit)$name == "function") {
+    stop_epipal("{.arg fit} has a likelihood of your own, which cannot be given other data.")
+  }
+  horizon <- check_count(horizon)
+  if (is.null(check_quantiles(quantiles))) {
+    stop_argument("quantiles", "probabilities from 0 to 1", quantiles)
+  }
+  check_flag(refit)
+  resolve_threads(threads)
+  rows <- origin_rows(origins, problem)
+  call <- list(
+    fit = unclass(fit)[c("model", "method", "params", "settings")], data = problem$data,
+    origins = rows, horizon = horizon, quantiles = quantiles, refit = refit
+  )
+  checkpoint <- open_checkpoint(checkpoint, call, seed)
+  fits <- origin_fits(fit, problem, rows, refit, threads, checkpoint)
+  progress <- piece_checkpoint(checkpoint, "forecasts")
+  forecasts <- map_pieces(
+    Map(list, fit = fits, row = rows), origin_forecast,
+    data = problem$data, horizon = horizon, quantiles = quantiles, threads = threads,
+    seed = checkpoint$seed, label = "forecast", checkpoint = progress
+  )
+  remove_checkpoint(progress)
+  done <- !vapply(forecasts, is_failed, NA)
+  new_backtest(forecasts[done], fits[done], rows[done], problem)
+}
+
+#' The last row that each origin has seen, in order
+#' @noRd
+origin_rows <- function(origins, problem) {
+  times <- problem$data$times
+  if (length(origins) == 0 || !is.atomic(origins) && !inherits(origins, "POSIXlt")) {
+    stop_argument("origins", "a vector of times", origins)
+  }
+  rows <- vapply(seq_along(origins), function(k) {
+    origin <- one_time(origins[k], "origins", times, NULL, problem$data)
+    # A date stands for its whole day.
+    if (inherits(origin, "Date") && inherits(times, "POSIXct")) {
+      origin <- as_clock_time(origin + 1, time_zone(times)) - 1
+    }
+    both <- align_start(times, origin)
+    sum(snap_times(as.numeric(both$times)) <= snap_times(as.numeric(both$t0)))
+  }, 0L)
+  first <- min(which(rowSums(!is.na(problem$schedule$counts)) > 0), length(times))
+  for (k in which(rows < first | rows == length(times))) {
+    stop_epipal(c(
+      "{.arg origins} must lie from the first count, at {format_time(times[first])}, to before the
+       last row, at {format_time(times[length(times)])}.",
+      x = "Found {format(origins[k])}.",
+      i = "For origins after the fit's data, give longer {.arg data}."
+    ))
+  }
+  for (k in which(duplicated(rows))) {
+    stop_epipal("{.arg origins} has two that follow the row at {format_time(times[rows[[k]]])}.")
+  }
+  sort(rows)
+}
+
+#' The result to forecast from at each origin
+#' @noRd
+origin_fits <- function(fit, problem, rows, refit, threads, checkpoint) {
+  if (inherits(fit, "pal_filter")) {
+    return(rep(list(fit), length(rows)))
+  }
+  fits <- read_checkpoint(checkpoint) %||% list()
+  wanted <- if (refit) length(rows) else 1
+  bar <- new_progress("Fitting at each origin", wanted)
+  while (length(fits) < wanted) {
+    data <- first_rows(problem$data, rows[[length(fits) + 1]])
+    before <- if (length(fits) > 0) fits[[length(fits)]]$value
+    if (is.null(before) && extends_data(data, fit$data)) {
+      before <- fit
+    }
+    fits <- c(fits, list(keep_warnings(origin_fit(fit, before, data, refit, threads))))
+    write_checkpoint(checkpoint, fits)
+    advance_progress(bar, length(fits))
+  }
+  warn_origins(lapply(fits, `[[`, "warnings"), problem$data$times[rows])
+  rep_len(lapply(fits, `[[`, "value"), length(rows))
+}
+
+#' @param before The result to start from, or `NULL` to use nothing that `fit` learnt.
+#' @noRd
+origin_fit <- function(fit, before, data, refit, threads) {
+  if (!is.null(before) && !refit) {
+    return(before)
+  }
+  origin <- format_time(data$times[length(data$times)])
+  withCallingHandlers(
+    if (!is.null(before)) {
+      stats::update(before, data = data, threads = threads)
+    } else if (inherits(fit, "pal_fit")) {
+      stats::update(fit, data = data, params = fit$model$params[fit$free], threads = threads)
+    } else {
+      sample_again(fit, data, threads, warm = FALSE)
+    },
+    # The whole data have had their warnings.
+    epipal_window_warning = function(w) invokeRestart("muffleWarning"),
+    epipal_ambiguous = function(w) invokeRestart("muffleWarning"),
+    epipal_error = function(e) {
+      stop_epipal(c("The fit at origin {origin} failed.", x = "{conditionMessage(e)}"))
+    }
+  )
+}
+
+warn_origins <- function(warnings, origins) {
+  at <- which(lengths(warnings) > 0)
+  if (length(at) > 0) {
+    warn_epipal(c(
+      "The fit gave a warning at {length(at)} origin{?s}: {format_time(origins[at])}.",
+      i = "The first was: {conditionMessage(warnings[[at[[1]]]][[1]])}"
+    ), class = "epipal_fit")
+  }
+}
+
+origin_forecast <- function(origin, seed, data, horizon, quantiles, threads) {
+  rlang::local_interactive(FALSE)
+  fit <- origin$fit
+  problem <- suppressWarnings(
+    new_problem(fit$model, first_rows(data, origin$row)), "epipal_warning"
+  )
+  settings <- path_settings(fit, 1000, "auto", 250, NULL, NULL, threads, NULL)
+  forecast_from(
+    fit, problem, settings, seed,
+    horizon = horizon, what = "counts", quantiles = quantiles, observed = data
+  )
+}
+
+new_backtest <- function(forecasts, fits, rows, problem) {
+  origins <- problem$data$times[rows]
+  tables <- lapply(seq_along(rows), function(k) {
+    cbind(origin = origins[k], as.data.frame(forecasts[[k]]))
+  })
+  table <- do.call(rbind, tables)
+  incomplete <- incomplete_counts(problem, fits[[length(fits)]]$params)
+  table$observed[series_keys(table) %in% series_keys(incomplete)] <- NA
+  estimates <- do.call(rbind, lapply(fits, function(fit) fit$params[estimated_positions(fit)]))
+  structure(
+    table,
+    class = c("pal_backtest", "data.frame"), format_version = current_format,
+    history = observed_table(problem$schedule),
+    axes = stream_axes(problem$model, problem$schedule),
+    baseline = do.call(rbind, lapply(rows, repeated_counts, problem, max(table$horizon))),
+    estimates = data.frame(origin = origins, estimates, check.names = FALSE)
+  )
+}
+
+#' The `cell_rows()` of which more than the usual cut of a delay is not yet known
+#' @noRd
+incomplete_counts <- function(problem, params) {
+  schedule <- problem$schedule
+  known <- array(1, dim(schedule$counts))
+  for (name in streams_with(problem$model, "known")) {
+    for (row in rev(which(schedule$steps > 0))) {
+      covariates <- lapply(schedule$covariates, function(values) values[schedule$steps[[row]], ])
+      node <- problem$model$streams[[name]]$known
+      share <- min(evaluate_graph(problem$model, node, params, covariates = covariates)[[1]])
+      known[row, schedule$cells$stream == name] <- share
+      if (share == 1 && any(known < 1)) break
+    }
+  }
+  cell_rows(schedule)[as.vector(known) < kept_delays, ]
+}
+
+#' The baseline's forecast from one `row`: the last seven days over again, or else the last row.
+#' A missing count gives way to the one before it.
+#' @noRd
+repeated_counts <- function(row, problem, horizon) {
+  schedule <- problem$schedule
+  steps <- schedule$steps
+  week <- 7 / (problem$model$dt * unit_days[sub("s$", "", tolower(problem$model$time_unit))])
+  is_weekly <- isTRUE(abs(week - round(week)) < grid_tolerance && commonest(diff(steps)) < week)
+  phase <- if (is_weekly) steps %% round(week) else 0 * steps
+  later <- row + which(steps[-seq_len(row)] <= steps[[row]] + horizon * commonest(diff(steps)))
+  counts <- schedule$counts
+  # A proportion repeats its share, out of the later number tested.
+  tested <- greatest_counts(problem)
+  tested[is.infinite(tested)] <- 1
+  repeated <- vapply(seq_len(ncol(counts)), function(cell) {
+    seen <- rev(which(!is.na(counts[seq_len(row), cell] / tested[seq_len(row), cell])))
+    source <- seen[match(phase[later], phase[seen], nomatch = 1)]
+    counts[source, cell] / tested[source, cell] * tested[later, cell]
+  }, numeric(length(later)))
+  schedule$times <- schedule$times[later]
+  origin <- rep(problem$data$times[row], length(repeated))
+  cbind(origin, cell_rows(schedule), predicted = as.vector(repeated))
+}

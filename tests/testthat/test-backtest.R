@@ -1,0 +1,173 @@
+town <- pal_model(
+  initial = list(S = 49900, I = 100, R = 0),
+  flows = list(
+    infection = pal_flow("S", "I", rate = ~ beta * I / N), recovery = pal_flow("I", "R", rate = 0.2)
+  ),
+  observe = list(
+    cases = pal_incidence("infection", report = ~q),
+    deaths = pal_incidence("recovery", report = 0.01, window = 7)
+  ),
+  params = list(beta = 0.35, q = 0.2)
+)
+days <- as.Date("2021-01-03") + 1:56
+counts <- simulate(town, seed = 1, times = days)[c("time", "cases", "deaths")]
+town_fit <- function(data = counts, ...) pal_fit(town, data, method = "moments", seed = 1, ...)
+fit <- town_fit()
+origins <- days[c(21, 35)]
+record <- pal_backtest(fit, origins, 14, seed = 1)
+
+test_that("a backtest holds the forecasts of fits made at its origins", {
+  expect_s3_class(record, "pal_backtest")
+  expect_equal(unique(record$origin), origins)
+  expect_equal(as.numeric(record$time - record$origin), record$horizon)
+  expect_setequal(record$horizon[record$name == "deaths"], c(7, 14))
+  cases <- record[record$name == "cases", ]
+  expect_equal(cases$observed, counts$cases[match(cases$time, days)])
+  for (k in 1:2) {
+    alone <- town_fit(counts[days <= origins[k], ])
+    expect_equal(unlist(attr(record, "estimates")[k, -1]), coef(alone), tolerance = 1e-5)
+  }
+  drawn <- predict(alone, 14, quantiles = NULL, seed = 2)
+  last <- cases[cases$origin == origins[2] & cases$horizon == 14, ]
+  draws <- drawn$predicted[drawn$name == "cases" & drawn$horizon == 14]
+  # Each has 200 independent sets of parameters, and a median's rank has variance 1 / (4 n).
+  expect_lt(abs(mean(draws <= last$predicted[last$quantile_level == 0.5]) - 0.5), 4 * sqrt(2 / 800))
+})
+
+test_that("no later count reaches a forecast, not even through a starting value", {
+  changed <- counts
+  changed$cases[days > origins[2]] <- 2 * changed$cases[days > origins[2]]
+  other_fit <- town_fit(changed)
+  expect_gt(abs(coef(other_fit)[["q"]] - coef(fit)[["q"]]), 0.01)
+  other <- pal_backtest(other_fit, origins, 14, seed = 1)
+  expect_identical(other$predicted, record$predicted)
+  expect_identical(attr(other, "estimates"), attr(record, "estimates"))
+  held <- lapply(list(fit, other_fit), pal_backtest, origins, 3, refit = FALSE, seed = 1)
+  expect_identical(held[[1]]$predicted, held[[2]]$predicted)
+  expect_identical(nrow(unique(attr(held[[1]], "estimates")[-1])), 1L)
+
+  priors <- list(beta = ~ gamma(2, 4), q = ~ beta(2, 2))
+  by_posterior <- lapply(list(counts, changed), function(data) {
+    suppressWarnings(classes = "epipal_warning", {
+      posterior <- pal_mcmc(town, data, priors, iterations = 30, chains = 1, starts = 1, seed = 1)
+      pal_backtest(posterior, origins, 2, seed = 1)$predicted
+    })
+  })
+  expect_identical(by_posterior[[1]], by_posterior[[2]])
+})
+
+test_that("a fit that ends before the origins is used, with longer data", {
+  early <- town_fit(counts[1:14, ])
+  held <- pal_backtest(early, origins, 3, refit = FALSE, data = counts, seed = 1)
+  expect_equal(unlist(attr(held, "estimates")[2, -1]), coef(early))
+  filtered <- pal_backtest(pal_filter(town, counts, method = "moments"), origins, 3, seed = 1)
+  expect_equal(unlist(attr(filtered, "estimates")[2, -1]), coef(town))
+})
+
+test_that("the scores are the interval scores, and the baseline repeats the last week", {
+  cases <- summary.pal_forecast(record[record$name == "cases", ])
+  y <- cases$observed
+  interval <- function(low, high, alpha) {
+    alpha / 2 * (high - low) + pmax(low - y, 0) + pmax(y - high, 0)
+  }
+  wis <- with(cases, {
+    abs(y - q50) / 2 + interval(q25, q75, 0.5) + interval(q5, q95, 0.1) + interval(q2.5, q97.5, 0.05)
+  }) / 3.5
+  scores <- summary(record)
+  expect_named(scores, c("name", "wis", "baseline", "cover50", "cover90"))
+  expect_equal(scores$wis[[1]], mean(wis))
+  expect_equal(scores$cover90[[1]], mean(y >= cases$q5 & y <= cases$q95))
+  expect_equal(scores$baseline, c(
+    mean(abs(y - counts$cases[c(15:21, 15:21, 29:35, 29:35)])),
+    mean(abs(counts$deaths[c(28, 35, 42, 49)] - counts$deaths[c(21, 21, 35, 35)]))
+  ))
+  expect_equal(summary(subset(record, horizon == 7))$baseline, {
+    by_horizon <- summary(record, by = "horizon")
+    by_horizon$baseline[by_horizon$horizon == 7]
+  })
+  expect_true(all(is.na(summary(subset(record, quantile_level == 0.5))$cover50)))
+})
+
+test_that("with weekly rows the baseline repeats the last one", {
+  weekly <- simulate(town, seed = 1, times = 7 * 1:8)[c("time", "cases", "deaths")]
+  scores <- summary(pal_backtest(pal_filter(town, weekly), 30, 2, seed = 1))
+  expect_equal(scores$baseline[[1]], mean(abs(weekly$cases[5:6] - weekly$cases[[4]])))
+})
+
+test_that("scoringutils takes the table as it is, and agrees", {
+  skip_if_not_installed("scoringutils", "2.0.0")
+  theirs <- scoringutils::score(scoringutils::as_forecast_quantile(record))
+  mean_of <- function(column) as.vector(tapply(theirs[[column]], theirs$name, mean))
+  ours <- summary(record)
+  expect_equal(ours$wis, mean_of("wis"))
+  expect_equal(ours$cover50, mean_of("interval_coverage_50"))
+  expect_equal(ours$cover90, mean_of("interval_coverage_90"))
+})
+
+test_that("counts that are still incomplete are not scored", {
+  model <- arrivals_with(y = pal_incidence("arrival", truncation = c(0.5, 0.3, 0.2)))
+  data <- data.frame(time = 1:10, y = c(rep(20, 8), 16, 10))
+  scored <- pal_backtest(pal_filter(model, data), 6, 4, 0.5, seed = 1)
+  expect_identical(scored$observed, c(20, 20, NA, NA))
+  expect_lt(max(abs(scored$predicted - 20)), 2)
+})
+
+test_that("a checkpoint and workers give the same backtest", {
+  path <- withr::local_tempfile()
+  expect_identical(pal_backtest(fit, origins, 14, seed = 1, checkpoint = path), record)
+  saved <- readRDS(path)
+  saved$state <- saved$state[1]
+  write_checkpoint(c(list(path = path), saved[c("seed", "fingerprint")]), saved$state)
+  expect_identical(pal_backtest(fit, origins, 14, checkpoint = path), record)
+  expect_error(pal_backtest(fit, origins, 7, checkpoint = path), class = "epipal_checkpoint")
+
+  skip_if_not_installed("future")
+  before <- future::plan(future::multisession, workers = 2)
+  withr::defer(future::plan(before))
+  expect_identical(pal_backtest(fit, origins, 14, seed = 1), record)
+})
+
+test_that("a backtest prints and plots", {
+  expect_output(print(record), "from 2 origins, 2021-01-24 to 2021-02-07.*wis")
+  ribbons <- ggplot2::layer_data(plot(record), 1)
+  expect_length(unique(ribbons$group), 4)
+})
+
+test_that("bad origins are refused", {
+  expect_refusal(pal_backtest(fit, 21, 7), "one date")
+  expect_refusal(pal_backtest(fit, days[56], 7), "before the last row")
+  expect_refusal(pal_backtest(fit, days[1] - 1, 7), "from the first count")
+  expect_refusal(pal_backtest(fit, origins[c(1, 1)], 7), "has two")
+  expect_refusal(pal_backtest(fit, origins, 7, NULL), "quantiles")
+  expect_refusal(pal_backtest(town, origins, 7), "a fit")
+  expect_refusal(summary(record, by = "week"), "by")
+})
+
+test_that("more rows are fitted from the estimate, to the same top for far less", {
+  shorter <- town_fit(counts[1:49, ])
+  warm <- update(shorter, data = counts)
+  expect_equal(coef(warm), coef(fit), tolerance = 1e-5)
+  expect_lt(warm$status$evaluations, fit$status$evaluations / 3)
+  expect_identical(nrow(update(warm, fixed = "q")$starts), 4L)
+  expect_identical(nrow(update(shorter, data = counts[-1, ] |> transform(deaths = NA))$starts), 4L)
+})
+
+test_that("a table that goes on from the data keeps their start", {
+  later <- transform(counts, deaths = NA)[-(1:7), ]
+  later$cases[[1]] <- NA
+  shorter <- suppressWarnings(town_fit(pal_data(later[1:30, ], t0 = days[1] - 1)))
+  expect_identical(suppressWarnings(update(shorter, data = later))$data$t0, days[1] - 1)
+})
+
+test_that("a posterior takes more rows, with a short warm-up", {
+  priors <- list(beta = ~ gamma(2, 4), q = ~ beta(2, 2))
+  sampled <- function(data) pal_mcmc(town, data, priors, likelihood = "moments", seed = 1)
+  warm <- update(sampled(counts[1:42, ]), data = counts)
+  cold <- sampled(counts)
+  expect_lt(warm$settings$warmup, cold$settings$warmup / 3)
+  errors <- sqrt(Reduce(`+`, lapply(list(warm, cold), function(x) {
+    apply(as.array(x), 3, posterior::mcse_mean)^2
+  })))
+  expect_true(all(abs(coef(warm) - coef(cold)) < 4 * errors))
+  expect_identical(nrow(update(warm, 10)$draws), 1010L)
+})
