@@ -110,7 +110,10 @@ pomp_dialect <- function() {
     },
     checked = function(value, label) sprintf("checked(%s, \"%s\")", value, label),
     reduce = function(op, x, size) sprintf("%s_of(%d, %s)", op, size, x),
-    multiply = function(name, args, dims) sprintf("multiply(%s);", toString(c(name, args, dims))),
+    multiply = function(name, args, dims) {
+      result <- if (dims[[1]] * dims[[3]] == 1) paste0("&", name) else name
+      sprintf("multiply(%s);", toString(c(result, args, dims)))
+    },
     gather = function(name, x, at) {
       sprintf("gather(%s, %s, %d, (const int[]){%s});", name, x, length(at), toString(at - 1L))
     },

@@ -22,9 +22,9 @@
 #'   moment filter, takes any model, and is much closer to the exact likelihood: see [pal_methods].
 #'   `"auto"` takes the first of these that suits the model. `"ode"` and `"lna"` are the classical
 #'   likelihoods of [pal_comparators], whose gradients come from differences.
-#' @param blocks For `"moments"`: `"strata"`, or a list of groups of strata, keeps a covariance only
-#'   within each. The cost then grows in step with the strata, and the error is small when the
-#'   blocks are weakly coupled.
+#' @param blocks For `"moments"`: `"strata"`, the name of an axis, or a list of groups of strata,
+#'   keeps a covariance only within each. The cost then grows in step with the strata, and the error
+#'   is small when the blocks are weakly coupled.
 #' @return `pal_loglik()` returns a number. `pal_objective()` returns
 #'   `function(x, gradient = FALSE)`, where `x` is like `coef(model)`: unnamed and in that order, or
 #'   named like `params`. The function can be saved, or sent to a worker.

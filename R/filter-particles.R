@@ -17,9 +17,9 @@
 #'
 #' @inheritParams pal_loglik
 #' @param particles The number of particles. Runs with different seeds show whether it is enough.
-#' @param blocks `"strata"`, or a list of groups of strata, resamples each block on its own. That
-#'   keeps the filter working with many strata, at the price of a bias that is small when the
-#'   blocks are weakly coupled.
+#' @param blocks `"strata"`, the name of an axis, or a list of groups of strata, resamples each
+#'   block on its own. That keeps the filter working with many strata, at the price of a bias that
+#'   is small when the blocks are weakly coupled.
 #' @param lookahead Whether to resample with an eye on the next row's counts, as an auxiliary
 #'   particle filter. The estimate stays unbiased, and costs twice as much.
 #' @param proposal `"bootstrap"` moves the particles as the model does. `"guided"` tilts each draw

@@ -3,6 +3,9 @@
 
 # Outbreaks from one case often die out by chance. A fade-out is the rule when this share do.
 usual_fadeout <- 0.9
+# Where no row has fewer counts than this, the data keep every filter far from extinction. A
+# simulation that is silent only there has just gone another way, as a random walk lets it.
+sparse_total <- 10
 
 #' The largest share, over the strata, of simulations that fall silent before the data are done
 #' @noRd
@@ -17,17 +20,19 @@ fadeout_share <- function(problem, params, seed, threads = NULL, nsim = 128) {
     # Stragglers do not count as the data going on.
     done <- sum(cumsum(totals) < 0.95 * sum(totals))
     simulated <- Reduce(`+`, Map(function(x, cell) x * !is.na(schedule$counts[, cell]), values[k], k))
-    mean(apply(simulated[seen, , drop = FALSE] > 0, 2, falls_silent, done))
+    mean(apply(simulated[seen, , drop = FALSE] > 0, 2, falls_silent, done, totals < sparse_total))
   })
   max(0, unlist(shares))
 }
 
-#' Whether a series has no count at all, or a long silence that begins before row `done`
+#' Whether a series has no count at all, or a long silence that meets one of the first `done` rows
+#' where the data are `sparse`
 #' @noRd
-falls_silent <- function(positive, done) {
+falls_silent <- function(positive, done, sparse) {
   rows <- c(which(positive), length(positive) + 1)
   long <- diff(rows) > max(10, length(positive) / 10)
-  done > 0 && (length(rows) == 1 || any(long & rows[-length(rows)] < done))
+  meets <- diff(c(0, cumsum(sparse & seq_along(sparse) <= done))[rows]) > 0
+  done > 0 && (length(rows) == 1 || any(long & meets))
 }
 
 #' A PALSMC fit, or its start if it has gone to a fade-out that the exact filter scores far lower

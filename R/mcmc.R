@@ -36,7 +36,12 @@
 #'   are `normal(mean, sd, lower, upper)`, `gamma(shape, rate)`, `beta(a, b)`,
 #'   `lognormal(meanlog, sdlog)`, `uniform(min, max)` and `exponential(rate)`. Each is truncated to
 #'   its parameter's bounds. A name may be `beta`, with arguments that are single numbers or one for
-#'   each element, or `beta[2]`, which wins. The priors of fixed parameters have no effect.
+#'   each element, or `beta[2]`, which wins. The priors of fixed parameters have no effect. An
+#'   argument may use other parameters, which the model need not have: `beta = ~ lognormal(mu, tau)`
+#'   pools a vector, and `mu` and `tau` then need priors too.
+#' @param data Counts: a [pal_data()], or a table that it takes. For `update()`, other data to
+#'   sample from. If they only add rows, the chains start with the old ones' tuning and a shorter
+#'   warm-up.
 #' @param method See the table below.
 #' @param params Values that override the model's: where the search for the mode begins, and the
 #'   values of the `fixed` parameters. Their posterior probability must be above zero.

@@ -12,6 +12,8 @@
 #' | A parameter, latent, covariate or `define`d name | Its value |
 #' | `t`, `dt` | The time at the step's start, and the step's length |
 #' | `N` | The stratum's current total. For a fixed denominator, write the number |
+#' | `weekday` | With dated data, the step's day of the week, from 1 on Monday |
+#' | `expected` | In the `sd` of normal reports, their mean |
 #' | Any other | A number, matrix or function where the formula was written, copied at once |
 #'
 #' The model's own names win over `N` and over R's, so `beta`, `gamma`, `I` and `c` can all be used;
@@ -24,7 +26,7 @@
 #' @section Functions:
 #' * Arithmetic, comparison and logic, with `%%`, `%/%`, `%in%`, `&&` and `||`.
 #' * `exp`, `expm1`, `log`, `log1p`, `log2`, `log10`, `sqrt`, `sin`, `cos`, `tan`, `tanh`, `abs`,
-#'   `sign`, `floor`, `ceiling`, `round`, `trunc`, `plogis` and `qlogis`.
+#'   `sign`, `floor`, `ceiling`, `round`, `trunc`, `plogis`, `qlogis` and `pnorm`.
 #' * `sum`, `prod`, `mean`, `min`, `max`, `any`, `all`, `cumsum`, `pmin` and `pmax`.
 #' * `ifelse`, and `if` with `else`.
 #' * `c`, `rep`, `rev`, `matrix`, `rbind`, `cbind`, `diag`, `t`, `[`, `[[` and assignment to
@@ -33,7 +35,20 @@
 #' * `%*%`, `crossprod`, `outer`, `rowSums`, `colSums`, `sweep` and `apply`.
 #' * Your own functions made of these, with local variables, `return()`, `with()`, `sapply()` and
 #'   loops of a fixed length.
-#' * Any R function at all, on values that are constant.
+#' * Any R function at all, on values that are constant, or on `t` and constants, such as `approx()`
+#'   or a spline basis. It is tabulated once the times are known.
+#' * Dates: `t >= as.Date("2020-03-23")` is true for the steps of that day and after.
+#'
+#' @section Crossed strata:
+#' With `strata = list(age = , region = )`, a vector over strata has the first axis varying fastest.
+#'
+#' | Function | Gives each stratum |
+#' |:--|:--|
+#' | `along(x, "age")` | The element of `x` for its age |
+#' | `total(x, over = "age")` | The sum of `x` over the ages, in its own region |
+#' | `mix(C, x, "age")` | Its row of the matrix `C`, times `x` over the ages in its own region |
+#'
+#' Your own functions of those names win.
 #'
 #' @section Where formulas differ from R:
 #' * Only single numbers are recycled, and a vector down the rows of a matrix. Other lengths that do

@@ -10,6 +10,8 @@ knit_study <- function(name) {
     replace(options, "cache", options$cache * nzchar(cache))
   })
   options(width = 90, knitr.kable.NA = "", epipal.threads = 1, cli.unicode = FALSE)
+  # Some packages warn where the system cannot name its time zone.
+  Sys.setenv(TZ = "UTC")
   ggplot2::theme_set(study_theme())
 
   output <- paste0(name, ".Rmd")
