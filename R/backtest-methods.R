@@ -11,7 +11,7 @@
 #'   |---|---|
 #'   | `wis` | The weighted interval score, which is twice the mean quantile loss. Lower is better |
 #'   | `baseline` | The absolute error of repeating the last seven days, or else the last row |
-#'   | `cover50`, `cover90` | The share of counts in the central bands; `NA` without their quantiles |
+#'   | `cover50`, `cover90` | The share of counts in the central bands, if those were forecast |
 #'
 #'   `wis` and `baseline` are on one scale: a forecast with no spread scores its absolute error.
 #'   `plot()` gives a ggplot of the counts, with a fan from each origin.
@@ -71,7 +71,8 @@ backtest_quantiles <- function(x, arg = "x") {
 #' @export
 print.pal_backtest <- function(x, ...) {
   # Some of its columns, or none of its rows, are only a table.
-  if (nrow(x) == 0 || !all(c("origin", "time", "name", "quantile_level", "predicted") %in% names(x))) {
+  needed <- c("origin", "time", "name", "quantile_level", "predicted")
+  if (nrow(x) == 0 || !all(needed %in% names(x))) {
     return(NextMethod())
   }
   origins <- sort(unique(x$origin))

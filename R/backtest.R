@@ -138,7 +138,6 @@ origin_fit <- function(fit, before, data, refit, threads) {
   if (!is.null(before) && !refit) {
     return(before)
   }
-  origin <- format_time(data$times[length(data$times)])
   withCallingHandlers(
     if (!is.null(before)) {
       stats::update(before, data = data, threads = threads)
@@ -151,7 +150,10 @@ origin_fit <- function(fit, before, data, refit, threads) {
     epipal_window_warning = function(w) invokeRestart("muffleWarning"),
     epipal_ambiguous = function(w) invokeRestart("muffleWarning"),
     epipal_error = function(e) {
-      stop_epipal(c("The fit at origin {origin} failed.", x = "{conditionMessage(e)}"))
+      stop_epipal(c(
+        "The fit at origin {format_time(data$times[length(data$times)])} failed.",
+        x = "{conditionMessage(e)}"
+      ))
     }
   )
 }

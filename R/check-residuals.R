@@ -45,8 +45,8 @@ calibrate_residuals <- function(problem, params, draws, work) {
   )
 }
 
-#' The PAL forgets the epidemic's noise, so on simulated data that it was not fitted to its residuals
-#' can be in the thousands, beside which any misfit passes. The moment filter's stay near 1.
+#' The PAL forgets the epidemic's noise, so its residuals on simulated data can be in the
+#' thousands, beside which any misfit passes. The moment filter's stay near 1.
 #' @noRd
 residual_engine <- function(problem, work) {
   moments <- affordable_moments(problem, work$blocks, path_budget / 20, detail = "predictions")

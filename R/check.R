@@ -7,7 +7,7 @@
 #' | `convergence` | The search stopped early or at a bound, or the chains disagree. |
 #' | `identification` | Some combination of the parameters can vary widely and fit as well. |
 #' | `exact` | The exact likelihood is far lower, zero, or clearly higher at a point nearby. |
-#' | `fadeouts` | Simulations die out while the data go on, which only the exact likelihood follows. |
+#' | `fadeouts` | Simulations die out while sparse data go on. Only the exact filter follows that. |
 #' | `dispersion` | The one-step predictions miss by more than on data simulated from the fit. |
 #' | `autocorrelation` | Their misses follow one another more, or less, than on those data. |
 #' | `particles` | The fit's own particle filter often rests on a handful of particles. |

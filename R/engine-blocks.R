@@ -9,17 +9,7 @@ resolve_blocks <- function(model, blocks) {
   if (is.null(model$strata)) {
     stop_epipal("{.arg blocks} groups strata, but the model has none. Leave it as NULL.")
   }
-  axes <- names(model[["axes"]])
-  if (identical(blocks, "strata")) {
-    blocks <- as.list(model$strata)
-  } else if (is.character(blocks) && length(blocks) > 0 && !is.null(axes)) {
-    match_known(blocks, axes, "axis", "`blocks`")
-    labels <- joined_labels(axis_grid(model$axes)[axes[axes %in% blocks]])
-    blocks <- split(model$strata, factor(labels, unique(labels)))
-  }
-  if (!is.list(blocks) || !all(vapply(blocks, is.character, NA), lengths(blocks) > 0)) {
-    stop_argument("blocks", "NULL, \"strata\", names of axes, or a list of vectors of strata", blocks)
-  }
+  blocks <- listed_blocks(model, blocks)
   members <- unlist(blocks, use.names = FALSE)
   check_block_members(members, model$strata)
   if (length(blocks) == 1) {
@@ -29,6 +19,25 @@ resolve_blocks <- function(model, blocks) {
   check_separable(model, block)
   labels <- vapply(blocks, paste, "", collapse = "+")
   structure(block, labels = ifelse(rlang::names2(blocks) == "", labels, rlang::names2(blocks)))
+}
+
+#' The user's `blocks` as a list of vectors of strata
+#' @noRd
+listed_blocks <- function(model, blocks) {
+  axes <- names(model[["axes"]])
+  if (identical(blocks, "strata")) {
+    return(as.list(model$strata))
+  }
+  if (is.character(blocks) && length(blocks) > 0 && !is.null(axes)) {
+    match_known(blocks, axes, "axis", "`blocks`")
+    labels <- joined_labels(axis_grid(model$axes)[axes[axes %in% blocks]])
+    return(split(model$strata, factor(labels, unique(labels))))
+  }
+  if (!is.list(blocks) || !all(vapply(blocks, is.character, NA), lengths(blocks) > 0)) {
+    expected <- "NULL, \"strata\", names of axes, or a list of vectors of strata"
+    stop_argument("blocks", expected, blocks)
+  }
+  blocks
 }
 
 check_block_members <- function(members, strata) {
@@ -74,7 +83,8 @@ check_separable <- function(model, block) {
 affordable_moments <- function(problem, blocks, budget, ...) {
   model <- problem$model
   strata <- seq_len(n_strata(model))
-  can_split <- is.null(blocks) && length(strata) > 1 && length(inseparable_parts(model, strata)) == 0
+  can_split <- is.null(blocks) && length(strata) > 1 &&
+    length(inseparable_parts(model, strata)) == 0
   for (blocks in c(list(blocks), if (can_split) list(resolve_blocks(model, "strata")))) {
     if (covariance_bytes(problem, blocks) > limits$covariance_bytes$most) next
     engine <- new_engine(problem, "moments", blocks = blocks, ...)

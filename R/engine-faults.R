@@ -45,7 +45,7 @@ fault_subject <- function(fault, model) {
     size = sprintf("The `%s` of stream %s", law$size_name, stream),
     delay = paste("A probability of the delay of stream", stream),
     flow = paste(
-      c(rate = "The rate", prob = "The probability", count = "The count")[[model$flows$kind[[item]]]],
+      switch(model$flows$kind[[item]], rate = "The rate", prob = "The probability", "The count"),
       "of flow", quoted(model$flows$name[[item]])
     ),
     staying = {
@@ -53,7 +53,8 @@ fault_subject <- function(fault, model) {
       rivals <- flows$type == flows$type[[item]] & flows$from %in% flows$from[[item]]
       sprintf(
         "The probability of leaving %s (by %s)",
-        quoted(model$compartments[[flows$from[[item]]]]), toString(quoted(unique(flows$name[rivals])))
+        quoted(model$compartments[[flows$from[[item]]]]),
+        toString(quoted(unique(flows$name[rivals])))
       )
     },
     initial = paste("The initial count of", quoted(model$compartments[[item]])),

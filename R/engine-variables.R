@@ -24,7 +24,8 @@ engine_variables <- function(engine) {
   model <- engine$model
   strata <- model$strata %||% NA_character_
   places <- stage_places(model$compartments)
-  states <- matrix(seq_len(n_states(model)), length(strata))[, vapply(places, min, 1L), drop = FALSE]
+  first_stages <- vapply(places, min, 1L)
+  states <- matrix(seq_len(n_states(model)), length(strata))[, first_stages, drop = FALSE]
   recorded <- as.integer(engine[["recorded_at"]])
   totals <- seq_along(recorded) <= sum(lengths(places) > 1) * length(strata)
   states[, lengths(places) > 1] <- recorded[totals]
@@ -43,7 +44,8 @@ engine_variables <- function(engine) {
 #' @noRd
 variable_table <- function(type, strata, position) {
   list2DF(list(
-    type = rep(type, sum(lengths(strata))), name = rep(as.character(names(strata)), lengths(strata)),
+    type = rep(type, sum(lengths(strata))),
+    name = rep(as.character(names(strata)), lengths(strata)),
     stratum = as.character(unlist(strata, use.names = FALSE)), position = as.integer(position)
   ))
 }

@@ -54,7 +54,9 @@ pal_stan <- function(model, data, priors, params = NULL, fixed = NULL) {
   writer <- new_writer(model, stan_dialect())
   priors <- resolve_priors(model, priors, free_params(model, fixed))
   for (name in priors$name[is_hierarchical(priors)]) {
-    stop_export(stan_dialect(), "the hierarchical prior of {.code {name}}", "{.fn pal_mcmc} takes it.")
+    stop_export(
+      stan_dialect(), "the hierarchical prior of {.code {name}}", "{.fn pal_mcmc} takes it."
+    )
   }
   parameters <- stan_parameters(writer, params, priors)
   filter <- stan_filter(writer, problem$schedule)

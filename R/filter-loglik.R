@@ -11,9 +11,9 @@
 #'   [pal_fit()], which stands for its model at the estimate.
 #' @param data A [pal_data()], or a data frame that it takes. For a fit, by default its own.
 #' @param params Values that override some or all of the model's, by name: a list, or a flat vector
-#'   like `coef(model)`. `pal_loglik()`, [pal_smc()] and [pal_pfilter()] also take a *design*: a data
-#'   frame with a row for each point. They return it with the columns `loglik` and `se` added, and
-#'   use the workers of any `future::plan()`.
+#'   like `coef(model)`. `pal_loglik()`, [pal_smc()] and [pal_pfilter()] also take a *design*: a
+#'   data frame with a row for each point. They return it with the columns `loglik` and `se` added,
+#'   and use the workers of any `future::plan()`.
 #' @param gradient Whether to add the gradient, on the parameters' natural scale, as the attribute
 #'   `"gradient"`. It is exact, and `NA` where the value is `-Inf`.
 #' @param method `"pal"` for a model without latents. `"laplace"` also takes latents that only

@@ -1,5 +1,5 @@
-# Fade-outs: simulations in which the infection dies out, for good or for long, while the data go on.
-# The PAL and the moment filter keep a fraction of a person alive through them.
+# Fade-outs: simulations in which the infection dies out, for good or for long, while the data go
+# on. The PAL and the moment filter keep a fraction of a person alive through them.
 
 # Outbreaks from one case often die out by chance. A fade-out is the rule when this share do.
 usual_fadeout <- 0.9
@@ -19,7 +19,7 @@ fadeout_share <- function(problem, params, seed, threads = NULL, nsim = 128) {
     totals <- rowSums(counts, na.rm = TRUE)[seen]
     # Stragglers do not count as the data going on.
     done <- sum(cumsum(totals) < 0.95 * sum(totals))
-    simulated <- Reduce(`+`, Map(function(x, cell) x * !is.na(schedule$counts[, cell]), values[k], k))
+    simulated <- Reduce(`+`, Map(`*`, values[k], lapply(k, \(j) !is.na(schedule$counts[, j]))))
     mean(apply(simulated[seen, , drop = FALSE] > 0, 2, falls_silent, done, totals < sparse_total))
   })
   max(0, unlist(shares))
@@ -51,7 +51,8 @@ undo_fadeout <- function(fit, problem, start, threads) {
     return(fit)
   }
   settings$method <- fit$method
-  fit[c("loglik", "loglik_se")] <- fresh_loglik(fit_engine(problem, settings), start, settings, seed)
+  engine <- fit_engine(problem, settings)
+  fit[c("loglik", "loglik_se")] <- fresh_loglik(engine, start, settings, seed)
   fit$params <- start
   fit$vcov[] <- NA_real_
   fit$converged <- FALSE

@@ -11,7 +11,9 @@ fit_guide <- function(start, engine, transform, particles) {
   budget <- filter_cost(engine, max(particles, 1000))
   needed <- !is.null(beyond_pal(engine$model))
   guide <- affordable_moments(engine, engine$blocks, budget, gradient = TRUE) %||%
-    new_engine(engine, if (needed) "moments" else "pal", gradient = TRUE, blocks = if (needed) engine$blocks)
+    new_engine(
+      engine, if (needed) "moments" else "pal", gradient = TRUE, blocks = if (needed) engine$blocks
+    )
   free <- new_surface(engine_likelihood(guide), transform)
   u <- to_unconstrained(transform, start$params)
   if (start$scatter) {
@@ -32,7 +34,8 @@ fit_guide <- function(start, engine, transform, particles) {
   # Where the surface curves the wrong way, only the size of its curvature is kept.
   scale <- sqrt(abs(diag(top$curvature)) + pull)
   parts <- eigen(top$curvature / tcrossprod(scale), symmetric = TRUE)
-  curvature <- tcrossprod(scale * parts$vectors * rep(sqrt(abs(parts$values) + 1e-9), each = length(u)))
+  lengths <- rep(sqrt(abs(parts$values) + 1e-9), each = length(u))
+  curvature <- tcrossprod(scale * parts$vectors * lengths)
   utils::modifyList(found, list(u = top$u, curvature = curvature, trusted = guide$method != "pal"))
 }
 

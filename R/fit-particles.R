@@ -1,5 +1,5 @@
-# pal_fit() on a particle filter's likelihood, PALSMC or exact. Each start takes the better of its own
-# point and a moment fit from there, searches on, and is scored by runs that the search never saw.
+# pal_fit() on a particle filter's likelihood, PALSMC or exact. Each start takes the better of its
+# own point and a moment fit from there, searches on, and is then scored by fresh runs.
 
 fit_particles <- function(problem, method, params, free, starts, particles, blocks, seed, threads,
                           checkpoint, iterations) {

@@ -1,7 +1,7 @@
 # The search on a noisy likelihood: bursts of iterated filtering (IF2), whose random walk has the
-# shape of the guide's covariance, so that nothing needs tuning. The point moves only when fresh runs
-# score another higher. It has converged when neither a burst nor a look along the axes finds one.
-# The state is plain data, so it can be saved at any turn.
+# shape of the guide's covariance, so that nothing needs tuning. The point moves only when fresh
+# runs score another higher. It has converged when neither a burst nor a look along the axes finds
+# one. The state is plain data, so it can be saved at any turn.
 
 # In each pass of a burst, the parameters wander by this many standard errors in all. Near 1, a pass
 # goes about half way to the top. Cooling then lets the last passes be averaged.
@@ -91,17 +91,24 @@ run_search <- function(state, search, checkpoint) {
   save <- checkpoint_writer(checkpoint)
   most <- search$settings$iterations
   while (!state$converged && state$iteration < most && state$fruitless < blind_turns) {
-    looks <- state$looks || all(search$owners == 0)
-    state$turn <- state$turn + 1
-    state$gained <- FALSE
-    state <- if (looks) look_around(state, search) else iterate_filter(state, search)
-    settled <- !state$gained && !is_blind(state, search)
-    state$converged <- looks && settled
-    state$looks <- !looks && (settled || !state$gained && any(search$owners == 0))
-    state$fruitless <- if (state$gained) 0 else state$fruitless + 1
+    state <- take_turn(state, search)
     save(state)
     advance_progress(bar)
   }
+  state
+}
+
+#' A burst of iterated filtering, or a look once bursts have stopped gaining
+#' @noRd
+take_turn <- function(state, search) {
+  looks <- state$looks || all(search$owners == 0)
+  state$turn <- state$turn + 1
+  state$gained <- FALSE
+  state <- if (looks) look_around(state, search) else iterate_filter(state, search)
+  settled <- !state$gained && !is_blind(state, search)
+  state$converged <- looks && settled
+  state$looks <- !looks && (settled || !state$gained && any(search$owners == 0))
+  state$fruitless <- if (state$gained) 0 else state$fruitless + 1
   state
 }
 
@@ -183,7 +190,9 @@ look_around <- function(state, search) {
   axes <- matrix(0, length(state$u), length(members))
   axes[members, ] <- guide_axes(state$guide, members)
   if (length(members) > most_looks) {
-    turned <- with_r_seed(search$seed %% 1e6 + state$turn, stats::rnorm(length(members) * most_looks))
+    turned <- with_r_seed(
+      search$seed %% 1e6 + state$turn, stats::rnorm(length(members) * most_looks)
+    )
     axes <- axes %*% qr.Q(qr(matrix(turned, length(members))))
   }
   noise <- run_noise(state)

@@ -47,8 +47,8 @@
 #'   any model: see [pal_methods].
 #'   `"ode"` and `"lna"` are the classical likelihoods of [pal_comparators].
 #' @param starts The number of starts: the first is `params`, and the others are random points round
-#'   it. The default is 4, or 1 with particles. Or the starts themselves: a data frame or matrix with
-#'   a row for each and flat names for its columns, or a list of values like `params`.
+#'   it. The default is 4, or 1 with particles. Or the starts themselves: a data frame or matrix
+#'   with a row for each and flat names for its columns, or a list of values like `params`.
 #' @param particles,blocks See [pal_smc()]. The default is 1,000 particles.
 #' @param iterations With particles: the most passes of iterated filtering, and looks, from each
 #'   start. The default is 900, and a few dozen are usual.
@@ -56,10 +56,11 @@
 #'   same call resumes from it, and gives the result of an uninterrupted run. A file made with
 #'   another model, data or settings is refused.
 #' @param ... Not used.
-#' @param priors As in [pal_mcmc()], for some or all of the parameters. The fit is then the posterior
-#'   mode on their natural scale, and its intervals and profiles include the priors. `logLik()` does
-#'   not. It needs a deterministic likelihood, so `"auto"` takes `"moments"` in place of particles.
-#'   The mode of a hierarchy's spread can be zero: give that a prior which vanishes there.
+#' @param priors As in [pal_mcmc()], for some or all of the parameters. The fit is then the
+#'   posterior mode on their natural scale, and its intervals and profiles include the priors.
+#'   `logLik()` does not. It needs a deterministic likelihood, so `"auto"` takes `"moments"` in
+#'   place of particles. The mode of a hierarchy's spread can be zero: give that a prior which
+#'   vanishes there.
 #' @return A `pal_fit`: see [pal_fit-methods], and [confint.pal_fit()] for intervals.
 #' @references Ionides, Nguyen, Atchade, Stoev and King (2015). Inference for dynamic and latent
 #'   variable models via iterated, perturbed Bayes maps. *PNAS*, 112.
@@ -107,10 +108,15 @@ pal_fit <- function(model, data, params = NULL, fixed = NULL, method = "auto", s
       problem, if (chosen$exact) "exact" else "smc", params, free, starts, particles, blocks, seed,
       threads, checkpoint, iterations %||% 900
     )
-    return(warn_concerns(if (method == "auto") undo_fadeout(fit, problem, params, threads) else fit))
+    if (method == "auto") {
+      fit <- undo_fadeout(fit, problem, params, threads)
+    }
+    return(warn_concerns(fit))
   }
   resolve_threads(threads)
-  warn_no_particles(chosen$name, c("palsmc", "exact"), particles = particles, iterations = iterations)
+  warn_no_particles(
+    chosen$name, c("palsmc", "exact"), particles = particles, iterations = iterations
+  )
   blocks <- usable_blocks(chosen, blocks)
   likelihood <- with_priors(open_likelihood(problem, chosen$name, blocks = blocks), priors, model)
   warn_concerns(fit_deterministic(

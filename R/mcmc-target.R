@@ -37,7 +37,8 @@ resolve_likelihood <- function(likelihood, method, problem) {
 #' @noRd
 mcmc_target <- function(x, loglik = NULL, problem = fit_problem(x)) {
   target <- list(
-    priors = prior_matrix(x$priors), hierarchy = joint_prior(x$priors, x$model, is_hierarchical(x$priors)),
+    priors = prior_matrix(x$priors),
+    hierarchy = joint_prior(x$priors, x$model, is_hierarchical(x$priors)),
     params = x$params,
     deterministic = NULL, stochastic = NULL, loglik = NULL
   )
@@ -53,7 +54,8 @@ mcmc_target <- function(x, loglik = NULL, problem = fit_problem(x)) {
     blocks <- resolve_blocks(x$model, x$settings$blocks)
     if (likelihood$particles) {
       target$stochastic <- new_engine(problem, likelihood$engine, blocks = blocks)
-      likelihood <- likelihood_of(x$settings$screen %||% if (prefers_moments(x$model)) "moments" else "pal")
+      usual <- if (prefers_moments(x$model)) "moments" else "pal"
+      likelihood <- likelihood_of(x$settings$screen %||% usual)
     }
     target$deterministic <- new_engine(
       problem, likelihood$engine,

@@ -10,7 +10,7 @@
 #' @section Methods:
 #' | `method` | Samples the posterior of | Draws, warm-up | Use it |
 #' |---|---|---|---|
-#' | `"nuts"` | The PAL, Laplace or moment likelihood | 1,000, 500 | First, and for many parameters |
+#' | `"nuts"` | A deterministic likelihood | 1,000, 500 | First, and for many parameters |
 #' | `"mh"` | The same | 10,000, 5,000 | When the likelihood has jumps or walls |
 #' | `"da"` | The exact likelihood, or PALSMC | 2,500, 600 | For the exact answer |
 #' | `"pmmh"` | The same | 10,000, 1,000 | When the PAL is no guide at all |
@@ -54,9 +54,9 @@
 #'   32,768, so that the log-likelihood has a standard deviation of about 0.7.
 #' @param likelihood For `"nuts"` and `"mh"`: `"pal"`, `"laplace"` or `"moments"`, as `method` in
 #'   [pal_loglik()]; or a function from the flat named parameters to a log-likelihood, with the
-#'   attribute `"gradient"` for NUTS. A function is not kept in the result, so `update()` needs it again. For
-#'   `"pmmh"` and `"da"`: `"exact"` (the guided filter, and the default), `"bootstrap"` (the same
-#'   target) or `"palsmc"`. `"mh"` also takes `"ode"` and `"lna"`: see [pal_comparators].
+#'   attribute `"gradient"` for NUTS. A function is not kept in the result, so `update()` needs it
+#'   again. For `"pmmh"` and `"da"`: `"exact"` (the guided filter, and the default), `"bootstrap"`
+#'   (the same target) or `"palsmc"`. `"mh"` also takes `"ode"` and `"lna"`: see [pal_comparators].
 #' @param starts The number of searches for the best mode. With 0, chains start round `params`.
 #' @param target_acceptance,max_depth For NUTS: the mean acceptance that sets the step size (raise
 #'   it to remove divergences), and the most doublings of a trajectory.
@@ -143,7 +143,8 @@ start_mcmc <- function(x, problem, iterations, loglik, seed, threads, checkpoint
 sample_again <- function(object, data, threads, warm, iterations = NULL, loglik = NULL,
                          checkpoint = NULL) {
   problem <- new_problem(object$model, continued_data(object, data))
-  x <- unclass(object)[c("format_version", "model", "data", "method", "likelihood", "params", "priors")]
+  kept <- c("format_version", "model", "data", "method", "likelihood", "params", "priors")
+  x <- unclass(object)[kept]
   x[c("format_version", "data")] <- list(current_format, problem$data)
   x$settings <- object$settings[setdiff(names(object$settings), c("seed", "iterations", "screen"))]
   usual <- mcmc_methods[[x$method]]$warmup

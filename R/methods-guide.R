@@ -20,10 +20,10 @@
 #' |---|---|---|---|
 #' | `"pal"` | No latents | Counts and strata are many, and speed matters most | [pal_loglik()] |
 #' | `"laplace"` | Latents in reporting alone | The same | [pal_loglik()] |
-#' | `"moments"` | Anything | Transmission varies, reports are late, or the first cases are few | [pal_loglik()] |
+#' | `"moments"` | Anything | Rates drift, reports lag, or first cases are few | [pal_loglik()] |
 #' | `"palsmc"` | Any latents | You want the paper's method | [pal_smc()] |
 #' | `"exact"` | Anything | The infection can die out and return | [pal_pfilter()] |
-#' | `"ode"`, `"lna"` | Rates, and no latents | You want [a comparison][pal_comparators] | [pal_loglik()] |
+#' | `"ode"`, `"lna"` | Rates alone | You want [to compare][pal_comparators] | [pal_loglik()] |
 #'
 #' [pal_fit()] takes each of them. If in doubt, try `"moments"`.
 #'

@@ -34,7 +34,8 @@ check_lag <- function(x, arg) {
   }
   call <- if (rlang::is_formula(x, lhs = FALSE) && rlang::is_call_simple(x[[2]])) x[[2]]
   family <- if (!is.null(call)) rlang::call_name(call)
-  is_function <- !is.null(family) && exists(family, environment(x) %||% baseenv(), mode = "function")
+  is_function <- !is.null(family) &&
+    exists(family, environment(x) %||% baseenv(), mode = "function")
   if (is.null(family) || is_function && !family %in% names(distribution_families)) {
     return(list(chances = check_quantity(x, arg), text = quantity_text(x)))
   }
@@ -71,7 +72,8 @@ lower_lags <- function(context, stream, fields, name) {
     # With nothing at all known, the complete count could not be found from the signal.
     known <- elementwise("pmin", flatten(trace_matmul(passed, chances)) + 1e-9, 1)
     thinned <- function(node) node_of(tracer, value_of(tracer, node) * known)
-    fields[c("reports", "background")] <- list(vapply(fields$reports, thinned, 1L), thinned(fields$background))
+    fields$reports <- vapply(fields$reports, thinned, 1L)
+    fields$background <- thinned(fields$background)
     fields$known <- node_of(tracer, known)
   }
   fields
@@ -144,7 +146,9 @@ last_lag <- function(max_delay, dt) {
 }
 
 check_lags <- function(lags) {
-  check_limit("lags", lags, "Check the delay's unit, or give a shorter `max_delay` or a longer `dt`.")
+  check_limit(
+    "lags", lags, "Check the delay's unit, or give a shorter `max_delay` or a longer `dt`."
+  )
   lags
 }
 

@@ -150,7 +150,9 @@ formula_context <- function(fields, params, latents, define) {
 model_covariates <- function(covariates, layout, interpolate) {
   check_choice(interpolate, c("constant", "linear"))
   if (is.null(covariates)) {
-    if (interpolate == "linear") stop_epipal("{.arg interpolate} is for {.arg covariates}: give some.")
+    if (interpolate == "linear") {
+      stop_epipal("{.arg interpolate} is for {.arg covariates}: give some.")
+    }
     return(NULL)
   }
   read_covariates(covariates, layout, interpolate)

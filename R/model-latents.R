@@ -81,7 +81,11 @@ lower_latents <- function(context, latents) {
   Map(
     function(name, k) {
       is_walk <- !is.null(latents[[k]][["scale"]])
-      if (is_walk) lower_walk(context, latents, k) else lower_latent(context, latents, k, k %in% bare)
+      if (is_walk) {
+        lower_walk(context, latents, k)
+      } else {
+        lower_latent(context, latents, k, k %in% bare)
+      }
     },
     rlang::set_names(as.character(names(latents))), seq_along(latents)
   )

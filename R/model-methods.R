@@ -113,7 +113,9 @@ model_heading <- function(model) {
   stages <- lengths(stage_places(model$compartments))
   c(
     paste("<pal_model> A compartmental model", step),
-    listed("Compartments", paste0(names(stages), ifelse(stages > 1, sprintf(" (%d stages)", stages), ""))),
+    listed(
+      "Compartments", paste0(names(stages), ifelse(stages > 1, sprintf(" (%d stages)", stages), ""))
+    ),
     strata_lines(model),
     listed("Covariates", model$covariates$names),
     if (!model$compiled) "Not compiled: some of its closures run in R."
@@ -162,7 +164,9 @@ stream_table <- function(model) {
   data.frame(
     name = as.character(names(model$streams)),
     type = column(function(x) if (counts(x)) x$type else chartr("_", " ", x$dist)),
-    of = column(function(x) if (counts(x)) list_some(unique(labels[[x$type]][x$sources])) else x$text),
+    of = column(
+      function(x) if (counts(x)) list_some(unique(labels[[x$type]][x$sources])) else x$text
+    ),
     report = column(function(x) if (counts(x)) list_some(unique(x$text)) else ""),
     details = column(function(x) describe_stream(x, model$graph))
   )

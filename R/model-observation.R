@@ -37,11 +37,15 @@ observation_dists <- local({
     thins = TRUE,
     draw = function(shape) {
       chance <- pmin(pmax(shape$chance, 1e-6), 1)
-      stats::rbinom(length(chance), floor(shape$signal / chance + stats::runif(length(chance))), chance)
+      stats::rbinom(
+        length(chance), floor(shape$signal / chance + stats::runif(length(chance))), chance
+      )
     },
     unseen = function(shape, seen, known) {
       chance <- shape$chance * (1 - known) / pmax(1 - shape$chance * known, 1e-12)
-      list(signal = pmax(shape$signal / pmax(shape$chance, 1e-300) - seen, 0) * chance, chance = chance)
+      list(
+        signal = pmax(shape$signal / pmax(shape$chance, 1e-300) - seen, 0) * chance, chance = chance
+      )
     }
   )
   negbin <- law(other,

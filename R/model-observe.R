@@ -34,10 +34,10 @@
 #' @param window The length of time that a count covers. By default, and with `Inf`, it reaches back
 #'   to the previous row; the default warns when rows are unevenly spaced.
 #' @param by The axes that the data keep, as in `by = "region"`. Or coarser groups, named by their
-#'   members: `by = list("region", age = c("0-4" = "child", "5-14" = "child", "15+" = "adult"))`, and
-#'   for plain strata just the inner vector. `background`, `size` and `sd` then have one value, or
-#'   one for each group. In the data, a group's count is on a row with its label, and `NA` for the
-#'   axes that it sums over; or it is repeated on the rows of its members.
+#'   members: `by = list("region", age = c("0-4" = "child", "5-14" = "child", "15+" = "adult"))`,
+#'   and for plain strata just the inner vector. `background`, `size` and `sd` then have one value,
+#'   or one for each group. In the data, a group's count is on a row with its label, and `NA` for
+#'   the axes that it sums over; or it is repeated on the rows of its members.
 #' @param sd For `"normal"`, the standard deviation. In its formula, `expected` is the count's mean.
 #' @param delay,truncation See "Delays".
 #' @param max_delay Where both are cut, and scaled to sum to 1 again. By default it is the 99.5%
@@ -123,8 +123,8 @@ new_stream <- function(type, dist, size, pool, by, fields) {
 #' @param tested The name of the data's column with the number tested, or one number for all rows.
 #' @param sensitivity,specificity The chances of a positive result in someone who is in `of`, and of
 #'   a negative one in someone who is not: numbers or [formulas][pal_formulas].
-#' @param size With it, the positives are beta-binomial, and the beta's shapes sum to `size`: smaller
-#'   is more dispersed. Without it they are binomial.
+#' @param size With it, the positives are beta-binomial, and the beta's shapes sum to `size`:
+#'   smaller is more dispersed. Without it they are binomial.
 #' @param mean A [formula][pal_formulas] for the measurement's median. With `by` or `pool`, a value
 #'   for each stratum is summed over each group. A single value is one measurement for all strata.
 #' @param sd The standard deviation of the measurement, or for `"lognormal"` of its log. In its
@@ -139,7 +139,8 @@ new_stream <- function(type, dist, size, pool, by, fields) {
 pal_proportion <- function(of, tested, among = NULL, sensitivity = 1, specificity = 1, size = NULL,
                            pool = FALSE, by = NULL) {
   check_supplied(c("of", "tested"))
-  if (!(rlang::is_string(tested) && nzchar(tested)) && !(is_number(tested) && are_indices(tested, 1e15))) {
+  is_column <- rlang::is_string(tested) && nzchar(tested)
+  if (!is_column && !(is_number(tested) && are_indices(tested, 1e15))) {
     stop_argument("tested", "the name of a column of the data, or a whole number", tested)
   }
   dist <- if (is.null(given(size, "size"))) "proportion" else "dispersed_proportion"
@@ -157,5 +158,7 @@ pal_measure <- function(mean, sd, dist = "lognormal", pool = FALSE, by = NULL) {
   check_supplied(c("mean", "sd"))
   dist <- paste0(check_choice(dist, c("lognormal", "normal")), "_measure")
   sd <- check_quantity(given(sd, "sd"), "sd")
-  new_stream("measure", dist, sd, pool, by, list(mean = check_quantity(given(mean, "mean"), "mean")))
+  new_stream(
+    "measure", dist, sd, pool, by, list(mean = check_quantity(given(mean, "mean"), "mean"))
+  )
 }

@@ -54,11 +54,14 @@ pal_death <- function(from, rate = NULL, prob = NULL) {
 }
 
 new_flow <- function(type, from, to, rate, prob, move = NULL, count = NULL) {
-  found <- list(rate = given(rate, "rate"), prob = given(prob, "prob"), count = given(count, "count"))
+  found <- list(
+    rate = given(rate, "rate"), prob = given(prob, "prob"), count = given(count, "count")
+  )
   kind <- names(Filter(Negate(is.null), found))
   if (length(kind) != 1) {
     stop_epipal(paste0(
-      "A flow needs exactly one of {.arg rate} and {.arg prob}", if (type == "move") ", or a {.arg count}", "."
+      "A flow needs exactly one of {.arg rate} and {.arg prob}",
+      if (type == "move") ", or a {.arg count}", "."
     ))
   }
   size <- max(length(from), length(to))
@@ -129,7 +132,11 @@ pal_walk <- function(start, sd, scale = "log", every = NULL, shared = FALSE) {
 }
 
 check_every <- function(every) {
-  if (is.numeric(every)) check_number(every, above = 0) else check_choice(every, c("observation", "step"))
+  if (is.numeric(every)) {
+    check_number(every, above = 0)
+  } else {
+    check_choice(every, c("observation", "step"))
+  }
 }
 
 #' Evaluate an argument, with a hint for the commonest slip: a formula without its `~`

@@ -79,7 +79,8 @@ check_by <- function(by) {
     by <- list(stratum = by)
   }
   whole <- rlang::names2(by) == ""
-  if (!is.vector(by) || length(by) == 0 || !all(vapply(by, is.character, NA), lengths(by)[whole] == 1)) {
+  if (!is.vector(by) || length(by) == 0 ||
+    !all(vapply(by, is.character, NA), lengths(by)[whole] == 1)) {
     stop_argument("by", "names of axes, or for each axis its groups, named by their members", by)
   }
   by <- stats::setNames(as.list(by), replace(rlang::names2(by), whole, unlist(by[whole])))
@@ -112,7 +113,9 @@ stream_groups <- function(by, tracer, where) {
     table[[axis]] <- unname(by[[axis]][table[[axis]]])
   }
   labels <- joined_labels(table)
-  list(groups = match(labels, unique(labels)), by = list2DF(lapply(table, `[`, !duplicated(labels))))
+  list(
+    groups = match(labels, unique(labels)), by = list2DF(lapply(table, `[`, !duplicated(labels)))
+  )
 }
 
 #' The labels of a stream's cells: `NA` for a single one

@@ -131,7 +131,9 @@ lower_proportion <- function(context, stream, cells, places, name) {
     stop_quantity(where, "It is the share of {.val {outside}}, so {.arg among} must include that.")
   }
   accuracy <- lapply(c("sensitivity", "specificity"), function(arg) {
-    value_of(tracer, cell_node(context, stream[[arg]], cells, stream_part(arg, name), "probability"))
+    value_of(
+      tracer, cell_node(context, stream[[arg]], cells, stream_part(arg, name), "probability")
+    )
   })
   chance <- accuracy[[1]] * share + (1 - accuracy[[2]]) * (1 - share)
   text <- paste(list_some(stream$of), "among", list_some(stream$among %||% "everyone"))
@@ -146,7 +148,9 @@ lower_measure <- function(context, stream, cells, places, name) {
   cells$pool <- cells$pool || length(value) == 1 && length(strata) > 1 && is.null(cells[["by"]])
   range <- if (stream$dist == "normal_measure") "real" else "positive"
   signal <- if (length(value) == length(strata)) {
-    value_node(context, sum_by_cell(order_by_strata(value, strata, where), cells, strata), where, range)
+    value_node(
+      context, sum_by_cell(order_by_strata(value, strata, where), cells, strata), where, range
+    )
   } else {
     cell_node(context, stream$mean, cells, where, range)
   }

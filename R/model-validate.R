@@ -21,7 +21,7 @@ model_tests <- list(
     is.character(labels) && are_labels(rle(as.vector(labels))$values) && length(labels) > 0
   },
   strata = are_strata,
-  axes = function(axes, m) is.null(axes) || identical(strata_fields(axes, 1), m[c("strata", "axes")]),
+  axes = function(axes, m) valid_axes(axes, m),
   dt = function(dt, m) is_number(check_number(dt, above = 0)),
   time_unit = function(unit, m) rlang::is_string(unit),
   initial_draw = function(draw, m) is.character(check_initial_draw(draw)),
@@ -61,6 +61,10 @@ is_absent <- function(node) {
 
 uses_params_only <- function(model, nodes, allowed = "covariate") {
   !any(model$graph$op[graph_reach(model$graph, nodes)] %in% setdiff(changing_leaves, allowed))
+}
+
+valid_axes <- function(axes, model) {
+  is.null(axes) || identical(strata_fields(axes, 1), model[c("strata", "axes")])
 }
 
 valid_series <- function(series) {

@@ -8,7 +8,9 @@ complete_counts <- function(states) {
   columns <- lapply(seq_len(nrow(cells)), complete_cell, states, cell_strata(engine$model))
   rows <- length(engine$schedule$steps)
   list(
-    variables = variable_table("stream", stats::setNames(as.list(cells$stratum), cells$stream), engine$signals),
+    variables = variable_table(
+      "stream", stats::setNames(as.list(cells$stratum), cells$stream), engine$signals
+    ),
     paths = lapply(seq_along(states$paths), function(k) {
       matrix(vapply(columns, function(column) column[, k], numeric(rows)), rows)
     })
@@ -45,13 +47,19 @@ cell_shape <- function(cell, stream, stratum, states) {
   evaluate <- points_function(engine$model, elements, as.integer(stream[["expected"]]))
   last <- pmax(schedule$steps - (stream$type == "incidence"), 0)
   # A truncated count's steps have each had their own time to become known.
-  first <- if (is.null(stream[["known"]])) last else pmin(schedule$opens[, cell], last, na.rm = TRUE)
+  first <- if (is.null(stream[["known"]])) {
+    last
+  } else {
+    pmin(schedule$opens[, cell], last, na.rm = TRUE)
+  }
   row <- rep(seq_along(last), last - first + 1)
   steps <- first[row] + sequence(last - first + 1) - 1
   shapes <- Map(function(path, k) {
     signal <- path[, engine$signals[[cell]]]
     points <- path_points(engine, path[row, formula_inputs(engine), drop = FALSE], steps)
-    values <- evaluate(states$params[k, ], rbind(points, if (!is.null(stream[["expected"]])) signal[row]))
+    values <- evaluate(
+      states$params[k, ], rbind(points, if (!is.null(stream[["expected"]])) signal[row])
+    )
     cbind(signal, `colnames<-`(rowsum(values, row) / tabulate(row), names(nodes)))
   }, states$paths, seq_along(states$paths))
   shape <- lapply(asplit(do.call(rbind, shapes), 2), as.vector)

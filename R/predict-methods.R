@@ -74,7 +74,9 @@ plot.pal_forecast <- function(x, strata = NULL, names = NULL, history = NULL, ..
   shown <- if (is.null(history)) max(30, 3 * length(unique(wide$time))) else check_count(history, 0)
   past <- attr(x, "history")
   past <- past[past$time %in% utils::tail(sort(unique(past$time)), shown), ]
-  plot_fans(wide, past, attr(x, "axes"), shown_titles[[attr(x, "what") %||% "counts"]], strata, names)
+  plot_fans(
+    wide, past, attr(x, "axes"), shown_titles[[attr(x, "what") %||% "counts"]], strata, names
+  )
 }
 
 #' The quantiles `wide` as a fan, or one for each `origin`, after the counts `past`
@@ -146,7 +148,8 @@ check_forecast <- function(x, arg = "x") {
     what = function(what, x) is_one_of(what %||% "counts", names(shown_types)),
     history = function(history, x) NROW(history) == 0 || is_series(history, "observed"),
     axes = function(axes, x) {
-      is.null(axes) || rlang::is_string(axes[["time_unit"]]) && is.character(c(axes[["titles"]], "")) &&
+      is.null(axes) || rlang::is_string(axes[["time_unit"]]) &&
+        is.character(c(axes[["titles"]], "")) &&
         (is.null(axes[["tested"]]) || is_series(axes$tested, "tested"))
     }
   ))

@@ -1,7 +1,9 @@
 # Hidden states from the moment filter. The core draws Gaussian ones, which are put right here.
 
 moment_path_filter <- function(problem, settings, history) {
-  engine <- new_engine(problem, "moments", "states", blocks = settings$blocks, extras = settings$extras)
+  engine <- new_engine(
+    problem, "moments", "states", blocks = settings$blocks, extras = settings$extras
+  )
   run <- function(params, seed, rows, n = 0) {
     found <- run_filter(engine, params, rows, n + 1, history, seed)
     found$paths <- found$paths[-1]

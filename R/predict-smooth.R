@@ -58,7 +58,8 @@ pal_smooth <- function(x, draws = 200, filter = "auto", particles = 250, runs = 
   variables <- do.call(rbind, lapply(parts, `[[`, "variables"))
   fields <- list(
     format_version = current_format, filter = states$filter, strata = model$strata,
-    times = problem$schedule$times, variables = list2DF(as.list(variables[c("type", "name", "stratum")])),
+    times = problem$schedule$times,
+    variables = list2DF(as.list(variables[c("type", "name", "stratum")])),
     params = states$params, trajectories = do.call(Map, c(cbind, lapply(parts, `[[`, "paths"))),
     arguments = mget(c("x", "draws", "filter", "particles", "runs", "blocks", "seed", "covariance"))
   )
@@ -85,7 +86,8 @@ smoothed_part <- function(type, states) {
       inputs <- path[, formula_inputs(engine), drop = FALSE]
       defined$evaluate(states$params[k, ], path_points(engine, inputs, engine$schedule$steps))
     }
-    return(list(variables = defined$variables, paths = Map(evaluate, states$paths, seq_along(states$paths))))
+    paths <- Map(evaluate, states$paths, seq_along(states$paths))
+    return(list(variables = defined$variables, paths = paths))
   }
   variables <- engine_variables(engine)
   variables <- variables[variables$type == type, ]
@@ -135,7 +137,8 @@ summary.pal_smooth <- function(object, ...) {
 as.data.frame.pal_smooth <- function(x, row.names = NULL, optional = FALSE, # nolint
                                      what = "summaries", ...) {
   check_smooth(x)
-  if (check_choice(what, c("summaries", "trajectories", names(shown_types))) %in% names(shown_types)) {
+  check_choice(what, c("summaries", "trajectories", names(shown_types)))
+  if (what %in% names(shown_types)) {
     x <- smoothed_only(x, what)
   }
   variables <- x$variables[c("type", "name", if (!is.null(x$strata)) "stratum")]

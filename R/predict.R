@@ -21,8 +21,8 @@
 #' @param covariates Future values of covariates, in a table like the model's. Without them the
 #'   model's own table is used, whose last values hold for ever.
 #' @param what `"counts"` as they would be reported, the `"states"` of the compartments, the
-#'   `"latents"`, the `"flows"` since the previous row, or the `"defined"` quantities of the model at
-#'   each row's time. Counts are complete, whatever their `truncation`.
+#'   `"latents"`, the `"flows"` since the previous row, or the `"defined"` quantities of the model
+#'   at each row's time. Counts are complete, whatever their `truncation`.
 #' @param quantiles Probabilities, or `NULL` for the draws themselves.
 #' @param observed Data that hold the counts which came to pass, to fill the column `observed`.
 #'   A [pal_proportion()] is forecast out of the numbers tested there, or else the latest.
@@ -39,10 +39,10 @@
 #' @param covariance For a fit, the `method` of [vcov.pal_fit()] that gives the parameters' errors.
 #' @param ... Not used.
 #' @return A data frame of class `pal_forecast`, with `time`, `horizon` (the row's number), `name`,
-#'   `stratum` and axes if any, `quantile_level` or `sample_id`, `predicted` and `observed`. It goes as it is
-#'   into `as_forecast_quantile()` or `as_forecast_sample()` of scoringutils. An incidence stream
-#'   has rows only where one of its windows ends. The attribute `"filter"` is the filter used. See
-#'   [pal_forecast-methods] for the fan plot.
+#'   `stratum` and axes if any, `quantile_level` or `sample_id`, `predicted` and `observed`. It goes
+#'   as it is into `as_forecast_quantile()` or `as_forecast_sample()` of scoringutils. An incidence
+#'   stream has rows only where one of its windows ends. The attribute `"filter"` is the filter
+#'   used. See [pal_forecast-methods] for the fan plot.
 #' @seealso [pal_smooth()] for the hidden epidemic so far.
 #' @examples
 #' sir <- pal_model(

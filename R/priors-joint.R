@@ -16,7 +16,9 @@ with_hyperparameters <- function(model, priors) {
     model$upper[[name]] <- Inf
     prior <- resolve_priors(model, priors[name], length(model$params))
     ends <- c(prior$lower, prior$upper)
-    model$params[[name]] <- family_quantile(prior$family, stats::na.omit(c(prior$a, prior$b)), ends, 0.5)
+    model$params[[name]] <- family_quantile(
+      prior$family, stats::na.omit(c(prior$a, prior$b)), ends, 0.5
+    )
     model$lower[[name]] <- ends[[1]]
     model$upper[[name]] <- ends[[2]]
     waiting <- setdiff(waiting, name)
@@ -64,7 +66,8 @@ with_hierarchy <- function(priors, tracer) {
     return(priors[setdiff(names(priors), c("a_node", "b_node"))])
   }
   graph <- mget(c("op", "args", "size", "value"), tracer)
-  for (name in priors$name[priors$family == "beta" & is_hierarchical(priors) & priors$upper - priors$lower < 1]) {
+  is_cut <- priors$upper - priors$lower < 1
+  for (name in priors$name[priors$family == "beta" & is_hierarchical(priors) & is_cut]) {
     stop_epipal("A beta prior that uses parameters needs bounds of 0 to 1 for {.code {name}}.")
   }
   check_acyclic(priors, graph)
@@ -101,7 +104,8 @@ valid_hierarchy <- function(priors, model) {
 #' Some of the priors as the core's `JointPrior`, or `NULL` for none
 #' @noRd
 joint_prior <- function(priors, model, rows = TRUE) {
-  graph <- attr(priors, "graph") %||% list(op = character(), args = list(), size = integer(), value = list())
+  graph <- attr(priors, "graph") %||%
+    list(op = character(), args = list(), size = integer(), value = list())
   rows <- which(rep_len(rows, nrow(priors)))
   constant <- function(x) length((graph <<- append_node(graph, "constant", value = x))$op)
   latents <- lapply(rows, function(k) {
@@ -112,7 +116,8 @@ joint_prior <- function(priors, model, rows = TRUE) {
       vapply(stats::na.omit(c(prior$a, prior$b)), constant, 1L)
     }
     list(
-      family = prior$family, args = args, lower = constant(prior$lower), upper = constant(prior$upper),
+      family = prior$family, args = args, lower = constant(prior$lower),
+      upper = constant(prior$upper),
       start = NA_integer_, shared = TRUE, every = "observation", reporting = FALSE
     )
   })

@@ -1,8 +1,8 @@
 # The states and latents along which reproduction numbers are found.
 
-#' A `function(params, over_time, drawn)` that gives the `steps` taken at `t0` and at each later row,
-#' with the `states` and the rest of each point (`inputs`) in columns. A smoothed path is the mean
-#' one, unless it is `drawn`.
+#' A `function(params, over_time, drawn)` that gives the `steps` taken at `t0` and at each later
+#' row, with the `states` and the rest of each point (`inputs`) in columns. A smoothed path is the
+#' mean one, unless it is `drawn`.
 #' @noRd
 r0_path <- function(source) {
   schedule <- source$problem$schedule

@@ -101,7 +101,8 @@ long_counts <- function(model, data) {
 grouped_counts <- function(counts, stream, name, model, data, other_labels) {
   labels <- cell_labels(stream, model$strata)
   cell <- match_names(data$strata, labels)
-  cell[is.na(cell)] <- cell_of_strata(stream, model$strata)[match_names(data$strata, model$strata)][is.na(cell)]
+  by_stratum <- cell_of_strata(stream, model$strata)[match_names(data$strata, model$strata)]
+  cell[is.na(cell)] <- by_stratum[is.na(cell)]
   is_others <- !is.na(match_names(data$strata, c(all_strata, stats::na.omit(unique(other_labels)))))
   stray <- data$strata[is.na(cell) & (colSums(!is.na(counts)) > 0 | !is_others)]
   absent <- labels[setdiff(seq_along(labels), cell)]
@@ -113,7 +114,9 @@ grouped_counts <- function(counts, stream, name, model, data, other_labels) {
       i = "Check its {.arg by}. On the rows of other streams' groups, its counts are {.code NA}."
     ))
   }
-  lapply(seq_along(labels), function(k) pooled_counts(counts[, cell %in% k, drop = FALSE], name, data))
+  lapply(
+    seq_along(labels), function(k) pooled_counts(counts[, cell %in% k, drop = FALSE], name, data)
+  )
 }
 
 pooled_counts <- function(counts, stream, data) {

@@ -64,8 +64,10 @@ check_positives <- function(positives, tested, name, model, data) {
   cell <- stats::na.omit(cell_labels(model$streams[[name]], model$strata)[[at[[2]]]])
   stop_epipal(c(
     "Stream {.val {name}} cannot have more positives than tests.",
-    x = "At time {format_time(data$times[at[[1]]])}{if (length(cell) > 0) paste(' in', cell) else ''}
-         it has {positives[at]} of {tested[at]}.",
+    x = paste0(
+      "At time {format_time(data$times[at[[1]]])}", if (length(cell) > 0) " in {cell}",
+      " it has {positives[at]} of {tested[at]}."
+    ),
     i = "Check {.arg tested}. Where the number tested is unknown, make the positives {.code NA}."
   ))
 }

@@ -51,7 +51,9 @@ tabulate_function <- function(series, times) {
     }
     as.numeric(value)
   }
-  by_time <- function(times) matrix(vapply(times, at, numeric(series$size)), ncol = series$size, byrow = TRUE)
+  by_time <- function(times) {
+    matrix(vapply(times, at, numeric(series$size)), ncol = series$size, byrow = TRUE)
+  }
   whole <- tryCatch(suppressWarnings(as.numeric(series$f(times))), error = function(e) NULL)
   if (length(whole) != length(times) * series$size) {
     return(by_time(times))
@@ -64,7 +66,7 @@ tabulate_function <- function(series, times) {
   }
   if (nrow(unique(alone)) == 1) {
     stop_epipal(c(
-      "{.code {series$text}} depends on which times there are, so a forecast would change the past.",
+      "{.code {series$text}} depends on the set of times, so a forecast would change the past.",
       i = "For a spline basis, give its {.arg knots} and {.arg Boundary.knots}."
     ))
   }

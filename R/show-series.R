@@ -39,7 +39,9 @@ observed_layers <- function(table, size, ...) {
   ends <- ggplot2::aes(.data$time, ymin = .data$low, ymax = .data$high)
   list(
     if (!all(is.na(table[["low"]]))) {
-      ggplot2::geom_linerange(ends, table[!is.na(table$low), ], linewidth = 0.3, inherit.aes = FALSE)
+      ggplot2::geom_linerange(
+        ends, table[!is.na(table$low), ], linewidth = 0.3, inherit.aes = FALSE
+      )
     },
     ggplot2::geom_point(ggplot2::aes(y = .data$observed), table, size = size, na.rm = TRUE, ...)
   )
@@ -57,7 +59,8 @@ in_units <- function(table, axes) {
   }
   tested <- axes$tested$tested[match(series_keys(table), series_keys(axes$tested))]
   # Times beyond those that are known have the latest number.
-  latest <- rev(axes$tested$tested)[match(series_keys(table, FALSE), rev(series_keys(axes$tested, FALSE)))]
+  last <- match(series_keys(table, FALSE), rev(series_keys(axes$tested, FALSE)))
+  latest <- rev(axes$tested$tested)[last]
   tested <- ifelse(is.na(tested), latest, tested)
   positives <- table[["observed"]] %||% NA
   table$low <- stats::qbeta(0.025, positives, tested - positives + 1)
@@ -113,7 +116,9 @@ series_frame <- function(table, title, scales = "free_y", long = FALSE, time_uni
       labels = format_axis, breaks = if (panels > 6) few_breaks else ggplot2::waiver()
     ),
     ggplot2::guides(x = ggplot2::guide_axis(check.overlap = TRUE)),
-    ggplot2::labs(x = if (is_dated(table$time)) "Date" else time, y = if (length(titles) == 1) titles),
+    ggplot2::labs(
+      x = if (is_dated(table$time)) "Date" else time, y = if (length(titles) == 1) titles
+    ),
     theme_epipal(panels)
   )
 }

@@ -13,13 +13,15 @@
 #' @param t0 The start. By default it is 0 if that is the first of `times`, or else as in
 #'   [pal_data()].
 #' @param ... Not used.
-#' @param tested For a [pal_proportion()], the number tested in each of its cells: one number, or one
-#'   for each of `times`. By default it is 1,000, with a message, unless the model gives a number.
+#' @param tested For a [pal_proportion()], the number tested in each of its cells: one number, or
+#'   one for each of `times`. By default it is 1,000, with a message, unless the model gives a
+#'   number.
 #' @return A data frame with `sim`, `time`, `stratum` and axes if any, the compartments, the
-#'   streams, the numbers tested and the latents. One replicate of it is valid data. A stream that shares a compartment's name, as in a
-#'   matrix model, keeps that name, and the compartment's column gains the suffix `_true`. An
-#'   incidence count is `NA` in a row where none of its windows ends, and a pooled count is repeated
-#'   for each stratum. `pal_limit()` has no `sim` column, and holds expected counts.
+#'   streams, the numbers tested and the latents. One replicate of it is valid data. A stream that
+#'   shares a compartment's name, as in a matrix model, keeps that name, and the compartment's
+#'   column gains the suffix `_true`. An incidence count is `NA` in a row where none of its windows
+#'   ends, and a pooled count is repeated for each stratum. `pal_limit()` has no `sim` column, and
+#'   holds expected counts.
 #' @examples
 #' seir <- pal_model(
 #'   initial = list(S = 9990, E = 0, I = 10, R = 0),
@@ -59,7 +61,9 @@ pal_limit <- function(model, times, params = NULL, t0 = NULL) {
   engine <- new_engine(blank_problem(model, times, t0, "model"), detail = "predictions")
   values <- stop_on_fault(core_filter(engine$handle, resolve_params(model, params)), engine)
   variables <- engine_variables(engine)
-  values <- natural_columns(values[, variables$position, drop = FALSE], natural_functions(variables, model))
+  values <- natural_columns(
+    values[, variables$position, drop = FALSE], natural_functions(variables, model)
+  )
   table <- simulation_table(list(
     model = model, schedule = engine$schedule, rows = seq_len(nrow(values)), variables = variables,
     values = lapply(seq_len(ncol(values)), function(v) values[, v, drop = FALSE])
@@ -128,7 +132,9 @@ simulate_problem <- function(problem, params, nsim, seed = NULL, threads = NULL,
   if (!is.null(defined)) {
     values <- simulated_definitions(problem, defined, values, rows, rbind(params))
   }
-  values <- Map(\(x, f) if (is.null(f)) x else f(x), values, natural_functions(variables, problem$model))
+  values <- Map(
+    \(x, f) if (is.null(f)) x else f(x), values, natural_functions(variables, problem$model)
+  )
   for (k in which(vapply(values, anyNA, NA))) {
     stop_epipal(
       c(
@@ -154,7 +160,9 @@ simulated_definitions <- function(problem, defined, inputs, rows, params) {
     c(defined$evaluate(params[min(k, nrow(params)), ], points))
   }, numeric(prod(size)))
   values <- matrix(values, prod(size))
-  lapply(seq_len(size[[2]]) - 1, function(j) values[j * size[[1]] + seq_along(rows), , drop = FALSE])
+  lapply(
+    seq_len(size[[2]]) - 1, function(j) values[j * size[[1]] + seq_along(rows), , drop = FALSE]
+  )
 }
 
 #' A result's table is copied twice on the way, and each replicate also has `working` numbers
@@ -180,7 +188,11 @@ simulation_table <- function(simulation) {
   keys$stratum <- rep(model$strata, rows * nsim)
   keys <- with_axes(keys, axis_table(model))
   by_stratum <- function(parts, stream = NULL) {
-    parts <- if (is.null(stream)) rep_len(parts, strata) else parts[cell_of_strata(stream, model$strata)]
+    parts <- if (is.null(stream)) {
+      rep_len(parts, strata)
+    } else {
+      parts[cell_of_strata(stream, model$strata)]
+    }
     as.vector(do.call(rbind, lapply(parts, as.vector)))
   }
 
@@ -191,7 +203,8 @@ simulation_table <- function(simulation) {
   columns <- Map(by_stratum, columns, model$streams[names(columns)])
   for (name in streams_with(model, "tested")) {
     stream <- model$streams[[name]]
-    trials <- simulation$schedule$trials[simulation$rows, simulation$schedule$cells$stream == name, drop = FALSE]
+    cells <- simulation$schedule$cells$stream == name
+    trials <- simulation$schedule$trials[simulation$rows, cells, drop = FALSE]
     if (is.character(stream$tested)) {
       columns[[stream$tested]] <- rep(by_stratum(asplit(trials, 2), stream), nsim)
     }

@@ -67,7 +67,9 @@ trace_along <- function(x, axis, axes) {
   check_operand(x)
   labels <- axes[[axis]]
   if (length(x) != length(labels)) {
-    stop_trace("Along {.val {axis}}, {.fn along} needs {length(labels)} value{?s}, not {length(x)}.")
+    stop_trace(
+      "Along {.val {axis}}, {.fn along} needs {length(labels)} value{?s}, not {length(x)}."
+    )
   }
   flatten(x)[axis_order(names(x), labels, axis)[axis_positions(axes)[, axis]]]
 }

@@ -90,7 +90,8 @@ time_function <- function(context, expr, env) {
     scope[[maker]] <- time_function(context, formula[[2]], environment(formula) %||% baseenv())
     call("<-", as.name(name), call(maker, quote(t)))
   })
-  portable_function(rlang::new_function(alist(t = ), as.call(c(quote(`{`), steps, expr)), scope))
+  body <- as.call(c(quote(`{`), steps, expr))
+  portable_function(rlang::new_function(list(t = rlang::missing_arg()), body, scope))
 }
 
 #' `NULL` if the part gives no numbers at any time that is tried

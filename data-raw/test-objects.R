@@ -50,7 +50,9 @@ regions <- pal_model(
   strata = list(age = c("young", "old"), region = c("north", "south")),
   initial = list(S = 900, I = 20, R = 0), stages = c(I = 2),
   latent = list(beta = pal_walk(~beta0, 0.05, shared = TRUE, every = 2)),
-  define = list(force = ~ beta * approx(c(0, 9), c(1, 0.8), t, rule = 2)$y * total(I, "age") / 1840),
+  define = list(
+    force = ~ beta * approx(c(0, 9), c(1, 0.8), t, rule = 2)$y * total(I, "age") / 1840
+  ),
   flows = list(
     infection = pal_flow("S", "I", rate = ~ force * ifelse(weekday > 5, 0.8, 1)),
     recovery = pal_flow("I", "R", rate = 0.3),
@@ -100,7 +102,9 @@ objects <- list(
   baseline = pal_baseline(boarding_school, "negbin"),
   check = pal_check(fit, seed = 1),
   surveillance_model = regions,
-  surveillance_fit = pal_fit(regions, region_counts, seed = 1, priors = list(beta0 = ~ gamma(2, 2))),
+  surveillance_fit = pal_fit(
+    regions, region_counts, seed = 1, priors = list(beta0 = ~ gamma(2, 2))
+  ),
   backtest = pal_backtest(fit, c(8, 11), 2, c(0.25, 0.5, 0.75), seed = 1),
   stan = pal_stan(sir, boarding_school, priors)
 )

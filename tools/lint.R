@@ -13,7 +13,8 @@ install_needs(c(run_needs(), declared("Config/Needs/lint")))
 suppressWarnings(pkgload::load_all(compile = FALSE, quiet = TRUE))
 # So are the functions that the benchmarks and the studies share.
 shared <- attach(NULL, name = "scripts")
-helpers <- c("inst/bench/measure.R", "inst/bench/peers.R", "vignettes/knitting.R")
+scripts <- c("inst/bench/run.R", "inst/bench/stan-check.R")
+helpers <- c(setdiff(Sys.glob("inst/bench/*.R"), scripts), "vignettes/knitting.R")
 for (file in c(helpers, Sys.glob("inst/studies/*models.R"))) {
   sys.source(file, shared)
 }

@@ -49,7 +49,9 @@ bench_moments <- function() {
   pal <- pal_objective(model, counts)
   x <- coef(model)
   time <- time_each(moments = ours(), pal = pal(x))
-  report_ratio("16 ages, 128 compartments: a value / the PAL", time$moments, time$pal, at_most = 200)
+  report_ratio(
+    "16 ages, 128 compartments: a value / the PAL", time$moments, time$pal, at_most = 200
+  )
 }
 
 # Three streams of one flow, whose longest delay is `longest` days.
@@ -81,12 +83,14 @@ crossed_sir <- function(ages, regions, by_hand = FALSE) {
   axes <- list(age = paste0("a", 1:ages), region = paste0("r", 1:regions), dose = paste0("d", 0:2))
   contacts <- 1 / (1 + abs(outer(1:ages, 1:ages, `-`))) / ages
   size <- ages * regions * 3
-  whole <- if (by_hand) kronecker(matrix(1, 3, 3), kronecker(diag(regions), contacts))
+  if (by_hand) {
+    contacts <- kronecker(matrix(1, 3, 3), kronecker(diag(regions), contacts))
+  }
   pal_model(
     strata = if (by_hand) paste0("s", 1:size) else axes, initial = list(S = 1e4, I = 10, R = 0),
     flows = list(
       infection = pal_flow("S", "I", rate = if (by_hand) {
-        ~ beta * whole %*% I / 3e4
+        ~ beta * contacts %*% I / 3e4
       } else {
         ~ beta * mix(contacts, total(I, "dose"), "age") / 3e4
       }),
@@ -115,5 +119,7 @@ bench_language <- function() {
   with_axes <- pal_objective(crossed, counts)
   stopifnot(all.equal(with_axes(1.2), by_hand(1.2)))
   time <- time_each(crossed = with_axes(1.2), flat = by_hand(1.2), rounds = 5)
-  report_ratio("  its PAL / that of the model flattened by hand", time$crossed, time$flat, at_most = 1)
+  report_ratio(
+    "  its PAL / that of the model flattened by hand", time$crossed, time$flat, at_most = 1
+  )
 }

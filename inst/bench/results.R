@@ -43,6 +43,8 @@ bench_routine <- function() {
   before <- future::plan(future::multisession, workers = 2)
   on.exit(future::plan(before))
   origins <- as.Date("2020-09-27") + 28 * 0:5
-  seconds <- elapsed(pal_backtest(afresh, origins, 28, data = new_york_data("2021-03-14"), seed = 1))
+  seconds <- elapsed(
+    pal_backtest(afresh, origins, 28, data = new_york_data("2021-03-14"), seed = 1)
+  )
   report("  seconds for six backtests of 28 days, on two workers", seconds, "", at_most = 60)
 }

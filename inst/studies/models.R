@@ -110,7 +110,7 @@ new_york_model <- function() {
     initial = list(S = 8336817, E = ~seeds, I = ~seeds, R = 0),
     stages = c(E = 2, I = 2),
     latent = list(
-      beta = pal_walk(~beta0, ~drift), found = pal_walk(~found0, 0.04, "logit"),
+      beta = pal_walk(~beta0, ~ drift[1]), found = pal_walk(~found0, ~ drift[2], "logit"),
       severe = pal_walk(~severe0, 0.02, "logit"), fatal = pal_walk(~fatal0, 0.02, "logit")
     ),
     define = list(march = ~ 1 + before * plogis((closing - t) / 3)),
@@ -126,7 +126,7 @@ new_york_model <- function() {
       antibodies = pal_proportion(c("E", "I", "R"), tested = 4300)
     ),
     params = list(
-      seeds = 2000, beta0 = 0.25, drift = 0.03, before = 2, closing = 18, found0 = 0.05,
+      seeds = 2000, beta0 = 0.25, drift = c(0.03, 0.04), before = 2, closing = 18, found0 = 0.05,
       severe0 = 0.03, fatal0 = 0.3, by_day = rep(0.8, 7), k = c(20, 20, 20)
     ),
     bounds = list(found0 = 0:1, severe0 = 0:1, fatal0 = 0:1, by_day = 0:1)

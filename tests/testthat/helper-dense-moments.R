@@ -71,7 +71,8 @@ dense_regress <- function(state, column, at, gain, curvature, spec) {
   left <- ifelse(held, (mean - free) / (mean - 2 * free - shift), 1)
   list(
     mean = ifelse(held, (mean - free) * left, mean + shift),
-    covariance = (state$covariance + curvature * tcrossprod(loadings)) * tcrossprod(left * (2 - left))
+    covariance = (state$covariance + curvature * tcrossprod(loadings)) *
+      tcrossprod(left * (2 - left))
   )
 }
 
@@ -84,7 +85,9 @@ random_moment_model <- function(seed) {
     n = n, contacts = matrix(stats::runif(n^2), n), people = round(10^stats::runif(n, 2, 4)),
     draw = sample(c("fixed", "poisson", "multinomial"), 1), steps = cumsum(sample(3, 8, TRUE)),
     blocks = if (n > 1 && stats::runif(1) < 0.4) "strata",
-    params = list(beta = stats::runif(n, 0.5, 1), q = stats::runif(1, 0.2, 0.9), shape = 8, sd = 0.1)
+    params = list(
+      beta = stats::runif(n, 0.5, 1), q = stats::runif(1, 0.2, 0.9), shape = 8, sd = 0.1
+    )
   )
   model <- moment_flows(plan)
   data <- simulate(model, seed = seed, times = plan$steps, t0 = 0)
@@ -115,7 +118,9 @@ moment_flows <- function(plan) {
       death = pal_death("I", prob = 0.1)
     ),
     observe = list(
-      cases = pal_incidence("infection", report = ~ q / (1 + t / 20), background = 0.5, window = Inf),
+      cases = pal_incidence(
+        "infection", report = ~ q / (1 + t / 20), background = 0.5, window = Inf
+      ),
       ill = pal_prevalence("I", report = ~q),
       lost = pal_incidence("death", report = 0.7, dist = "poisson", background = 0.1, window = 4)
     )

@@ -71,7 +71,8 @@ test_that("the scores are the interval scores, and the baseline repeats the last
     alpha / 2 * (high - low) + pmax(low - y, 0) + pmax(y - high, 0)
   }
   wis <- with(cases, {
-    abs(y - q50) / 2 + interval(q25, q75, 0.5) + interval(q5, q95, 0.1) + interval(q2.5, q97.5, 0.05)
+    abs(y - q50) / 2 + interval(q25, q75, 0.5) + interval(q5, q95, 0.1) +
+      interval(q2.5, q97.5, 0.05)
   }) / 3.5
   scores <- summary(record)
   expect_named(scores, c("name", "wis", "baseline", "cover50", "cover90"))

@@ -135,6 +135,21 @@ test_that("fade-outs, and an estimate that whole people cannot give, go to the e
   expect_match(failed$advice, "method = \"exact\"")
 })
 
+test_that("a walk that takes simulations elsewhere is no fade-out while the counts are large", {
+  model <- pal_model(
+    initial = list(S = 1e6, I = 1000), latent = list(beta = pal_walk(0.1, 0.02)),
+    flows = list(
+      infection = pal_flow("S", "I", rate = ~ beta * I / 1e6), recovery = pal_death("I", rate = 0.4)
+    ),
+    observe = list(cases = pal_incidence("infection", report = 0.5))
+  )
+  share <- function(cases) {
+    fadeout_share(new_problem(model, data.frame(time = 1:150, cases)), coef(model), seed = 1)
+  }
+  expect_equal(share(50), 0)
+  expect_gt(share(c(0, 3, 1)), usual_fadeout)
+})
+
 test_that("one sparse stream leaves the others their baselines", {
   counts <- cbind(boarding_school$in_bed, c(4, rep(NA, 13)), c(0, 0, 1, rep(0, 11)))
   cells <- data.frame(stream = c("a", "b", "c"), stratum = NA)

@@ -169,7 +169,9 @@ test_that("stages, axes, walks and functions of time survive the export", {
   model <- seir_with(
     strata = list(age = c("young", "old"), region = "north"), stages = c(E = 2, I = 3),
     initial = list(S = 300, E = 3, I = ~seeds, R = 0), latent = list(beta = pal_walk(0.8, 0.05)),
-    define = list(season = ~ approx(c(0, 9), c(1, 0.6), t)$y * pnorm(seeds / 5) + (weekday > 5) / 4),
+    define = list(
+      season = ~ approx(c(0, 9), c(1, 0.6), t)$y * pnorm(seeds / 5) + (weekday > 5) / 4
+    ),
     flows = list(
       infection = pal_flow("S", "E", rate = ~ beta * season * total(I, "age") / 600),
       onset = pal_flow("E", "I", rate = 0.3), recovery = pal_flow("I", "R", rate = 0.25)

@@ -91,7 +91,8 @@ test_that("a fixed number of people gives binomial counts, and multinomial ones 
     observe = list(x = pal_incidence("move", report = 0.5), y = pal_incidence("move", report = 0.3))
   )
   expect_equal(
-    moment_loglik(model, data.frame(time = 1, x = 9, y = NA)), stats::dbinom(9, 30, 0.2, log = TRUE),
+    moment_loglik(model, data.frame(time = 1, x = 9, y = NA)),
+    stats::dbinom(9, 30, 0.2, log = TRUE),
     tolerance = 1e-5
   )
   expect_equal(
@@ -127,7 +128,8 @@ test_that("a negative binomial count of a gamma signal is close to its integral"
       filtered <- pal_filter(gamma_signal(shape, size), data.frame(time = 1:4, y = counts))
       exact <- vapply(counts, function(y) {
         log_integral(function(g) {
-          stats::dgamma(g, shape, shape, log = TRUE) + stats::dnbinom(y, size, mu = 20 * g, log = TRUE)
+          stats::dgamma(g, shape, shape, log = TRUE) +
+            stats::dnbinom(y, size, mu = 20 * g, log = TRUE)
         }, c(0, 60))
       }, 0)
       expect_lt(max(abs(filtered$conditional - exact)), 0.03)
@@ -190,7 +192,9 @@ test_that("wild parameters give a finite value", {
 test_that("faults and impossible counts are named", {
   model <- queue_model(list(seen = pal_prevalence("A", report = ~ rate * t)))
   data <- data.frame(time = 1:3, seen = 2)
-  expect_error(moment_loglik(model, data), "seen.* is 1.2 at time 3", class = "epipal_invalid_value")
+  expect_error(
+    moment_loglik(model, data), "seen.* is 1.2 at time 3", class = "epipal_invalid_value"
+  )
   model <- queue_model(list(seen = pal_prevalence("A", report = ~ rate * (t < 2))))
   expect_warning(value <- moment_loglik(model, data), "at time 2", class = "epipal_impossible")
   expect_equal(value, -Inf)

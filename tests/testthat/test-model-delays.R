@@ -1,7 +1,9 @@
 # The chance of each lag, by integrating over the event's moment within its step.
 lag_chances <- function(cdf, lags, dt = 1) {
   chances <- vapply(lags, function(lag) {
-    integrate(function(u) cdf((lag + 1 - u) * dt) - cdf((lag - u) * dt), 0, 1, rel.tol = 1e-10)$value
+    integrate(
+      function(u) cdf((lag + 1 - u) * dt) - cdf((lag - u) * dt), 0, 1, rel.tol = 1e-10
+    )$value
   }, 0)
   chances / sum(chances)
 }
@@ -16,7 +18,9 @@ impulse_response <- function(delay, steps, dt = 1, ...) {
 }
 
 test_that("a distribution is put on the steps by the event's moment, and cut", {
-  expect_equal(impulse_response(~ gamma(2, 0.5), 17), c(lag_chances(\(x) pgamma(x, 2, 0.5), 0:15), 0))
+  expect_equal(
+    impulse_response(~ gamma(2, 0.5), 17), c(lag_chances(\(x) pgamma(x, 2, 0.5), 0:15), 0)
+  )
   expect_equal(
     impulse_response(~ lognormal(1, 0.4), 13, dt = 0.5, max_delay = 6),
     lag_chances(\(x) plnorm(x, 1, 0.4), 0:12, 0.5)
@@ -93,7 +97,9 @@ test_that("the moment filter follows the exact one through delays, with an exact
 })
 
 test_that("a forecast counts those who were already waiting", {
-  model <- arrivals_with(y = pal_incidence("arrival", delay = c(0, 0, 1)), z = pal_incidence("arrival"))
+  model <- arrivals_with(
+    y = pal_incidence("arrival", delay = c(0, 0, 1)), z = pal_incidence("arrival")
+  )
   counts <- data.frame(time = 1:3, y = c(0, 0, 31), z = c(31, 12, 25))
   for (filter in c("moments", "exact")) {
     forecast <- predict(pal_filter(model, counts), 2, quantiles = 0.5, filter = filter, seed = 1)
@@ -104,7 +110,8 @@ test_that("a forecast counts those who were already waiting", {
 test_that("a fit says when its delay has outgrown the cut", {
   truth <- seir_with(observe = list(y = pal_incidence("onset", delay = ~ gamma(4, 0.5))))
   model <- seir_with(
-    observe = list(y = pal_incidence("onset", delay = ~ gamma(4, rate))), params = list(beta = 0.6, rate = 1)
+    observe = list(y = pal_incidence("onset", delay = ~ gamma(4, rate))),
+    params = list(beta = 0.6, rate = 1)
   )
   counts <- simulate(truth, seed = 1, times = 1:70)
   expect_warning(pal_fit(model, counts, starts = 1), "delay of stream y is beyond `max_delay`")
@@ -115,7 +122,9 @@ test_that("truncation thins the last rows, and smoothing and forecasts are of co
   counts <- data.frame(time = 1:5, y = c(11, 8, 12, 9, 1))
   for (dist in c("binomial", "poisson", "negbin")) {
     size <- if (dist == "negbin") 4
-    model <- arrivals_with(y = pal_incidence("arrival", 0.5, dist = dist, size = size, truncation = known))
+    model <- arrivals_with(
+      y = pal_incidence("arrival", 0.5, dist = dist, size = size, truncation = known)
+    )
     thinned <- arrivals_with(
       y = pal_incidence("arrival", ~ 0.5 * c(1, 1, 1, 0.7, 0.2)[t + 1], dist = dist, size = size)
     )
@@ -124,7 +133,9 @@ test_that("truncation thins the last rows, and smoothing and forecasts are of co
   }
   model <- arrivals_with(y = pal_incidence("arrival", 0.5, truncation = known))
   for (filter in c("moments", "exact")) {
-    nowcast <- pal_smooth(pal_filter(model, counts), 4000, filter, particles = 4000, runs = 4, seed = 1, what = "counts")
+    nowcast <- pal_smooth(
+      pal_filter(model, counts), 4000, filter, particles = 4000, runs = 4, seed = 1, what = "counts"
+    )
     draws <- sapply(nowcast$trajectories, c)
     expect_true(all(draws[1:3, ] == counts$y[1:3]))
     # The rest of a Poisson count is Poisson, whatever has been seen.
@@ -144,7 +155,9 @@ test_that("methods that cannot take a delay say what can", {
   expect_error(pal_smc(model, counts), "moments")
   expect_error(pal_fit(model, counts, method = "palsmc"), "moments")
   expect_error(predict(pal_filter(model, counts), 1, filter = "pal"), "moments")
-  expect_error(pal_stan(model, counts, list(lambda = ~ gamma(2, 1))), class = "epipal_not_exportable")
+  expect_error(
+    pal_stan(model, counts, list(lambda = ~ gamma(2, 1))), class = "epipal_not_exportable"
+  )
 })
 
 test_that("bad delays are refused", {

@@ -37,7 +37,9 @@ test_that("with nothing hidden, each new observation has its closed form", {
 
 surveyed <- seir_with(
   observe = list(
-    cases = pal_incidence("onset", 0.4, dist = "normal", sd = ~ sqrt(0.6 * expected + (psi * expected)^2)),
+    cases = pal_incidence(
+      "onset", 0.4, dist = "normal", sd = ~ sqrt(0.6 * expected + (psi * expected)^2)
+    ),
     positive = pal_proportion("R", "samples", sensitivity = ~sensitivity),
     share = pal_proportion("onset", 200, among = c("onset", "recovery"), size = ~k),
     virus = pal_measure(~ shed * I / N, sd = ~noise),
@@ -51,7 +53,9 @@ survey$positive[-c(5, 10)] <- survey$samples[-c(5, 10)] <- NA
 
 test_that("the moment filter follows the exact one through them, with an exact gradient", {
   for (proposal in c("guided", "bootstrap")) {
-    expect_exact_filter(surveyed, survey, pal_loglik(surveyed, survey), 0.7, 5000, proposal = proposal)
+    expect_exact_filter(
+      surveyed, survey, pal_loglik(surveyed, survey), 0.7, 5000, proposal = proposal
+    )
   }
   expect_exact_gradient(surveyed, survey)
 })
@@ -108,7 +112,9 @@ test_that("bad proportions and measurements are refused", {
   expect_error(fixed_with(y = pal_proportion("R", "n", among = "S")), "must include")
   expect_error(fixed_with(y = pal_proportion("Q", "n")), "no compartment or flow \"Q\"")
   expect_error(pal_proportion("R", -1), "`tested` must be")
-  expect_error(pal_loglik(fixed_with(y = pal_measure(~R, 1)), data.frame(time = 1, y = 0)), "above zero")
+  expect_error(
+    pal_loglik(fixed_with(y = pal_measure(~R, 1)), data.frame(time = 1, y = 0)), "above zero"
+  )
   expect_error(
     pal_loglik(fixed_with(y = pal_measure(~ -R, 1)), data.frame(time = 1, y = 1)),
     "expected value of stream \"y\" is -30"

@@ -49,7 +49,9 @@ test_that("stages are the compartments written out, in every likelihood", {
 test_that("results show a compartment's sum, and never its stages", {
   simulated <- simulate(staged, seed = 1, times = 1:20)
   expect_named(simulated, c("sim", "time", "S", "E", "I", "R", "cases", "ill", "deaths"))
-  expect_equal(rowSums(simulated[c("S", "E", "I", "R")]), 5000 - cumsum(simulated$deaths), ignore_attr = TRUE)
+  expect_equal(
+    rowSums(simulated[c("S", "E", "I", "R")]), 5000 - cumsum(simulated$deaths), ignore_attr = TRUE
+  )
   for (method in c("pal", "moments", "ode")) {
     mean_of <- function(model) {
       table <- as.data.frame(pal_filter(model, counts, method = method))

@@ -78,7 +78,9 @@ test_that("a group's count may be on its own row, on its members' rows, or in it
   expect_equal(pal_loglik(grouped, own), expected)
   filtered <- pal_filter(grouped, own)
   wide <- data.frame(1:12, filtered$counts)
-  names(wide) <- c("time", sub("_NA", "", paste0(filtered$cells$stream, "_", filtered$cells$stratum)))
+  names(wide) <- c(
+    "time", sub("_NA", "", paste0(filtered$cells$stream, "_", filtered$cells$stratum))
+  )
   expect_equal(pal_loglik(grouped, wide), expected)
 
   forecast <- predict(filtered, 2, seed = 1, draws = 20)
@@ -92,7 +94,9 @@ test_that("a group's count may be on its own row, on its members' rows, or in it
 
 test_that("plain strata take groups, and covariates take some of the axes", {
   model <- seir_with(strata = axes$age, observe = list(cases = pal_incidence("onset", by = ages)))
-  counts <- data.frame(time = rep(1:2, 2), stratum = rep(c("adult", "child"), each = 2), cases = 1:4)
+  counts <- data.frame(
+    time = rep(1:2, 2), stratum = rep(c("adult", "child"), each = 2), cases = 1:4
+  )
   expect_equal(pal_filter(model, counts)$counts, cbind(3:4, 1:2))
   sized <- seir_with(
     strata = axes, initial = list(S = ~people, E = 0, I = 0, R = 0),
@@ -109,7 +113,9 @@ test_that("the user's own functions win over along(), total() and mix()", {
 
 test_that("unknown axes and incomplete groups are refused", {
   stream <- function(by) crossed_with(observe = list(cases = pal_incidence("onset", by = by)))
-  rate <- function(formula) seir_with(strata = axes, flows = list(onset = pal_flow("E", "I", formula)))
+  rate <- function(formula) {
+    seir_with(strata = axes, flows = list(onset = pal_flow("E", "I", formula)))
+  }
   expect_error(stream("place"), "no axis \"place\"")
   expect_error(stream(list(age = ages[-1])), "puts \"0-4\" in no group")
   expect_error(stream(list(age = c(ages, old = "adult"))), "no age \"old\"")

@@ -18,9 +18,14 @@ test_that("a walk is a normal latent on its own scale", {
     dt = 0.5, params = list(beta0 = 0.6, drift = 0.1, q0 = 0.4)
   )
   simulated <- simulate(by_hand, seed = 1, times = 1:30)
-  expect_equal(counts[c("beta", "q")], data.frame(beta = exp(simulated$x), q = plogis(simulated$z)), ignore_attr = TRUE)
+  expect_equal(
+    counts[c("beta", "q")], data.frame(beta = exp(simulated$x), q = plogis(simulated$z)),
+    ignore_attr = TRUE
+  )
   expect_equal(pal_loglik(walking(), counts), by_moments(by_hand, counts))
-  expect_equal(pal_smc(walking(), counts, seed = 1)$loglik, pal_smc(by_hand, counts, seed = 1)$loglik)
+  expect_equal(
+    pal_smc(walking(), counts, seed = 1)$loglik, pal_smc(by_hand, counts, seed = 1)$loglik
+  )
   expect_identical(walking()$upper[["q0"]], 1)
   natural <- subset(as.data.frame(pal_filter(walking(), counts)), name == "beta")
   logged <- subset(as.data.frame(pal_filter(by_hand, counts)), name == "x")
@@ -46,7 +51,9 @@ test_that("`every` moves a latent once in so many units, across rows", {
   }
   weeks <- simulate(weekly("observation"), seed = 1, times = 7 * 1:8)
   expect_equal(pal_loglik(weekly(7), weeks), by_moments(weekly("observation"), weeks))
-  forecast <- predict(pal_filter(weekly(14), weeks[1:3, ]), 2, what = "latents", quantiles = NULL, seed = 1)
+  forecast <- predict(
+    pal_filter(weekly(14), weeks[1:3, ]), 2, what = "latents", quantiles = NULL, seed = 1
+  )
   spreads <- tapply(forecast$predicted, forecast$horizon, sd)
   expect_lt(spreads[[1]], 0.8 * spreads[[2]])
   expect_error(weekly(2.5), "whole number of steps")

@@ -1,5 +1,7 @@
 school_moments <- function(rows = 1:14) {
-  pal_filter(school_model(763), boarding_school[rows, ], c(beta = 2.3, gamma = 0.47, q = 0.76), "moments")
+  pal_filter(
+    school_model(763), boarding_school[rows, ], c(beta = 2.3, gamma = 0.47, q = 0.76), "moments"
+  )
 }
 
 test_that("the smoother has the means and variances of a Gaussian model", {
@@ -52,7 +54,9 @@ test_that("a forecast from within a window keeps what the window has counted", {
     )
   )
   data <- pal_data(data.frame(time = c(7, 10), weekly = c(170, NA), now = NA_real_), t0 = 0)
-  draws <- predict(pal_filter(model, data, method = "moments"), times = 14, quantiles = NULL, seed = 1)
+  draws <- predict(
+    pal_filter(model, data, method = "moments"), times = 14, quantiles = NULL, seed = 1
+  )
   weekly <- draws$predicted[draws$name == "weekly"]
   expect_mean(weekly, 175)
   expect_mean((weekly - 175)^2, 175)
@@ -62,7 +66,9 @@ test_that("a moment fit has Wald intervals, profiles, residuals and checks, and 
   model <- towns_model(2)
   data <- simulate(model, seed = 1, times = 1:40)[c("time", "stratum", "cases")]
   fit <- pal_fit(model, data, method = "moments", blocks = "strata", seed = 1)
-  expect_equal(fit$loglik, pal_loglik(model, data, coef(fit), blocks = "strata", method = "moments"))
+  expect_equal(
+    fit$loglik, pal_loglik(model, data, coef(fit), blocks = "strata", method = "moments")
+  )
   expect_equal(summary(fit)$method, "wald")
   expect_equal(confint(profile(fit, 1)), confint(fit, 1), tolerance = 0.02)
   expect_lt(abs(mean(residuals(fit, "quantile")^2) - 1), 4 * sqrt(2 / 80))

@@ -14,8 +14,13 @@ test_that("a fit with priors is the posterior mode, with the posterior's curvatu
   expect_equal(fit$log_prior, sum(dgamma(mode, 3, 0.5, log = TRUE)), tolerance = 1e-6)
   expect_equal(unname(diag(vcov(fit, "wald"))), mode^2 / (y + 2), tolerance = 1e-4)
   ends <- confint(fit, 1, method = "profile")
-  expect_equal(2 * (dgamma(mode[[1]], 6, 1.5, log = TRUE) - dgamma(c(ends), 6, 1.5, log = TRUE)), rep(3.84, 2), tolerance = 0.02)
-  expect_equal(unname(coef(update(fit, data = transform(counts, y = 1)))), rep(2, 4), tolerance = 1e-6)
+  expect_equal(
+    2 * (dgamma(mode[[1]], 6, 1.5, log = TRUE) - dgamma(c(ends), 6, 1.5, log = TRUE)), rep(3.84, 2),
+    tolerance = 0.02
+  )
+  expect_equal(
+    unname(coef(update(fit, data = transform(counts, y = 1)))), rep(2, 4), tolerance = 1e-6
+  )
   expect_equal(unname(coef(update(fit, priors = NULL))), y, tolerance = 1e-6)
   expect_output(print(fit), "posterior mode")
   some <- list("lambda[4]" = ~ uniform(1, 6))
@@ -51,9 +56,13 @@ test_that("samplers find a hierarchy's posterior", {
 test_that("priors that are no joint distribution are refused", {
   fit <- function(...) pal_fit(towns, counts, priors = list(...))
   expect_error(fit(lambda = ~ gamma(2, 1 / lambda)), "depend on each other")
-  expect_error(fit(lambda = ~ gamma(a, 1), a = ~ gamma(b, 1), b = ~ gamma(a, 1)), "depend on each other")
+  expect_error(
+    fit(lambda = ~ gamma(a, 1), a = ~ gamma(b, 1), b = ~ gamma(a, 1)), "depend on each other"
+  )
   expect_error(fit(lambda = ~ uniform(0, top), top = ~ gamma(9, 1)), "range")
   expect_error(fit(lambda = ~ uniform(6, 9)), "starts at 5")
   expect_error(fit(lamda = ~ gamma(2, 1)), "not a parameter")
-  expect_error(pal_fit(towns, counts, method = "exact", priors = list(lambda = ~ gamma(2, 1))), "moments")
+  expect_error(
+    pal_fit(towns, counts, method = "exact", priors = list(lambda = ~ gamma(2, 1))), "moments"
+  )
 })

@@ -33,7 +33,8 @@ test_that("axes give their units", {
     expect_identical(shown$labels$x, "Time (days)")
     strips <- shown$facet$params$labeller(data.frame(panel = levels(shown$data$panel)))[[1]]
     expect_identical(
-      unname(strips), c("cases (count per day)", "deaths (count per week)", "immune (share positive)")
+      unname(strips),
+      c("cases (count per day)", "deaths (count per week)", "immune (share positive)")
     )
   }
   expect_identical(plot(fit, names = "deaths")$labels$y, "Count per week")

@@ -23,7 +23,9 @@ test_that("a design gives the same on workers", {
 })
 
 test_that("simulations are made at each point of a design", {
-  simulated <- simulate(school_model(), 3, seed = 1, times = 1:9, params = data.frame(beta = c(0, 9)))
+  simulated <- simulate(
+    school_model(), 3, seed = 1, times = 1:9, params = data.frame(beta = c(0, 9))
+  )
   expect_equal(unique(simulated[c("sim", "point")])$point, rep(1:2, each = 3))
   expect_equal(unique(simulated$S[simulated$point == 1]), 762)
   expect_lt(min(simulated$S[simulated$point == 2]), 100)
