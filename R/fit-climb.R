@@ -63,7 +63,7 @@ quasi_newton <- function(surface, origin, axes, visit) {
     -(if (is.null(axes)) gradient else drop(crossprod(axes, gradient)))
   }
   # Enough to learn the curvature; past that, a fresh round on new axes does better.
-  iterations <- 100 + length(origin)
+  iterations <- 100 + max(moving_groups(surface, origin))
   control <- list(iter.max = iterations, eval.max = 3 * iterations, rel.tol = 1e-13, sing.tol = 0)
   stats::nlminb(0 * origin, loss, slope, control = control)
   best$u

@@ -28,7 +28,7 @@ fit_guide <- function(start, engine, transform, particles) {
   }
   leashed <- list(
     value = function(x) free$value(x) - sum(pull * (x - u)^2) / 2, exact = TRUE,
-    gradient = function(x) free$gradient(x) - pull * (x - u)
+    gradient = function(x) free$gradient(x) - pull * (x - u), owners = free$owners
   )
   top <- climb(leashed, top, rough = 0.01)
   # Where the surface curves the wrong way, only the size of its curvature is kept.

@@ -5,6 +5,7 @@
 # - `has_gradient`: whether `evaluate()` can add the attribute "gradient", by all the parameters on
 #   their natural scale. Otherwise differences are taken;
 # - `explain(params, gradient)`: the same, with the user's error for a fault and warning for -Inf;
+# - `owners`, optionally: for each parameter, the one block that uses it, or else 0;
 # - `objective`, the function that `pal_objective()` returns;
 # - `with_counts(counts)`: the likelihood of other counts, which are missing in the same places.
 
@@ -12,6 +13,7 @@ engine_likelihood <- function(engine, method = "pal") {
   current <- function() engine <<- refresh_engine(engine)
   list(
     method = method, has_gradient = TRUE, objective = new_objective(engine),
+    owners = parameter_blocks(engine, seq_along(engine$model$params)),
     evaluate = function(params, gradient) {
       if (engine$model$compiled) {
         return(core_loglik(current()$handle, params, gradient))

@@ -2,7 +2,8 @@
 
 #' The log-likelihood as a function of the unconstrained `u`, with -Inf for a rejected point
 #'
-#' @return `value(u)`, `gradient(u)`, which is `NA` at a rejected point, and `counts()`.
+#' @return `value(u)`, `gradient(u)`, which is `NA` at a rejected point, `counts()`, and the block
+#'   that `owners` gives each parameter, or 0.
 #' @noRd
 new_surface <- function(likelihood, transform) {
   counts <- c(evaluations = 0, rejected = 0)
@@ -17,6 +18,7 @@ new_surface <- function(likelihood, transform) {
   value <- function(u) evaluate(u)$value
   list(
     value = value, counts = function() counts, exact = likelihood$has_gradient,
+    owners = likelihood[["owners"]][transform$free],
     gradient = function(u) evaluate(u)$gradient %||% difference_gradient(value, u)
   )
 }
@@ -57,9 +59,27 @@ difference_gradient <- function(f, u) {
 }
 
 #' Minus the Hessian of a surface
+#'
+#' Blocks are at most weakly coupled, so one difference moves a parameter in each of them at once
+#' (Curtis, Powell and Reid, 1974). That is for steering a climb: standard errors take every entry.
 #' @noRd
 surface_curvature <- function(surface, u) {
-  step <- if (surface$exact) 1e-5 else 1e-3
-  hessian <- differences(surface$gradient, u, step * pmax(abs(u) / 10, 1))
+  steps <- (if (surface$exact) 1e-5 else 1e-3) * pmax(abs(u) / 10, 1)
+  owners <- surface[["owners"]] %||% numeric(length(u))
+  shared <- owners == 0
+  group <- moving_groups(surface, u)
+  groups <- max(group, 0)
+  moved <- function(z) surface$gradient(u + z[group] * steps)
+  hessian <- differences(moved, numeric(groups), rep(1, groups))[, group, drop = FALSE]
+  hessian <- hessian / rep(steps, each = length(u))
+  hessian[, !shared] <- hessian[, !shared] * outer(owners, owners[!shared], `==`)
+  hessian[shared, !shared] <- t(hessian[!shared, shared])
   -(hessian + t(hessian)) / 2
+}
+
+#' Numbers the shared parameters, and then the first of every block, the second, and so on
+#' @noRd
+moving_groups <- function(surface, u) {
+  owners <- surface[["owners"]] %||% numeric(length(u))
+  stats::ave(owners, owners, FUN = seq_along) + ifelse(owners == 0, 0, sum(owners == 0))
 }

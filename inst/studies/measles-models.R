@@ -1,6 +1,6 @@
-# Measles in 40 cities of England and Wales, 1949 to 1964: models A, B and C of Whitehouse, Whiteley
-# and Rimella (2023). A shares all parameters; B gives each city its initial state; C also gives it
-# its transmission rate. Time is in days, and a year is 26 fortnights.
+# Measles in 40 cities of England and Wales, 1949 to 1964. Time is in days, and a year is 26
+# fortnights. Models A, B and C are those of Whitehouse, Whiteley and Rimella (2023): A shares all
+# parameters, B gives each city its initial state, and C also its transmission rate. D is ours.
 
 measles_data <- function(cities = epipal::measles_cities$city) {
   cases <- epipal::measles_uk[epipal::measles_uk$stratum %in% cities, ]
@@ -21,18 +21,28 @@ measles_gravity <- function(cities) {
   gravity[kept, kept, drop = FALSE]
 }
 
-# The starting values are a rough optimum of model A.
+# The starting values are a rough optimum of model A. In D, a case is latent for 8 days and
+# infectious for 5, and every other parameter is a city's own.
 measles_params <- function(variant, cities) {
   params <- list(
     s0 = 0.035, e0 = 0.00014, i0 = 0.00043, beta = 5.6, rho = 0.85, gamma = 0.285, g = 100,
     a = 0.066, c = 0.19, shape = 2, sigma_q = 0.1
   )
-  by_city <- list(A = NULL, B = c("s0", "e0", "i0"), C = c("s0", "e0", "i0", "beta"))[[variant]]
+  if (variant == "D") {
+    leaving <- function(days) -log(1 - 3.5 / days) / 3.5
+    params[c("g", "sigma_q")] <- NULL
+    params[c("rho", "gamma", "iota", "q", "k")] <- list(leaving(8), leaving(5), 1, 0.5, 20)
+  }
+  start <- c("s0", "e0", "i0")
+  by_city <- list(
+    A = NULL, B = start, C = c(start, "beta"), D = setdiff(names(params), c("rho", "gamma"))
+  )[[variant]]
   params[by_city] <- lapply(params[by_city], rep, length(cities))
   params
 }
 
-measles_model <- function(variant = c("A", "B", "C"), cities = epipal::measles_cities$city) {
+measles_model <- function(variant = c("A", "B", "C", "D"), cities = epipal::measles_cities$city) {
+  variant <- match.arg(variant)
   records <- epipal::measles_uk[epipal::measles_uk$stratum %in% cities, ]
   totals <- rowsum(records[c("cases", "births")], records$stratum)[cities, ]
   known <- list(
@@ -44,12 +54,14 @@ measles_model <- function(variant = c("A", "B", "C"), cities = epipal::measles_c
   covariates <- data.frame(
     time = records$time - 14, stratum = records$stratum, n = records$population, b = records$births
   )
-  measles_seir(cities, known, covariates, measles_params(match.arg(variant), cities))
+  parts <- measles_seir(cities, known, covariates, measles_params(variant, cities))
+  do.call(epipal::pal_model, if (variant == "D") with_imports(parts) else parts)
 }
 
+# The arguments of pal_model()
 measles_seir <- function(cities, known, covariates, params) {
   compartments <- c("S", "E", "I", "R")
-  epipal::pal_model(
+  list(
     strata = cities, dt = 3.5, covariates = covariates, initial_draw = "multinomial",
     initial = list(
       S = ~ known$size * s0, E = ~ known$size * e0, I = ~ known$size * i0,
@@ -79,4 +91,12 @@ measles_seir <- function(cities, known, covariates, params) {
     params = params,
     bounds = list(s0 = c(0, 0.5), e0 = c(0, 0.1), i0 = c(0, 0.1), a = c(-0.65, 0.65), c = c(0, 1))
   )
+}
+
+with_imports <- function(parts) {
+  parts$define[c("prevalence", "visitors")] <- NULL
+  parts$define$exposure <- ~ (I + iota) / n
+  parts$latent$q <- NULL
+  parts$observe$cases <- epipal::pal_incidence("recovery", ~q, dist = "negbin", size = ~k)
+  parts
 }

@@ -56,7 +56,7 @@ std::vector<bool> needed_means(const std::vector<Traced>& stages, const Setting&
   return liveness.settle();
 }
 
-// The blocks whose covariance a variable is in. A held value is in those of what it came from.
+// The blocks whose covariance a variable is in. One of no stratum is in those that it came from.
 std::set<int> blocks_of(int v, const std::vector<Traced>& stages, const Setting& setting) {
   const Variable& variable = setting.variables.all[v];
   const Layout& layout = setting.layout;

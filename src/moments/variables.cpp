@@ -90,7 +90,11 @@ Variables::Variables(const Model& model, const Schedule& steps, const Layout& la
     }
     if (model.formulas[node].kind != Formula::Kind::hold) continue;
     holds.push_back({node, size()});
-    all.resize(size() + model.formulas[node].size, {Kind::held});
+    // In every block that it came from, a held force of infection would make each as large as the
+    // number of strata. In its own, it loses only the links that blocks lose anyway.
+    const int length = model.formulas[node].size;
+    for (int s = 0; s < length; ++s)
+      all.push_back({Kind::held, length == model.strata ? s : kNone});
   }
   first_waiting = add_people(layout.waiting.size);
   first_recorded = add_people(layout.recorded.size);
