@@ -175,13 +175,13 @@ judge_unreliable <- function(exact) {
 }
 
 judge_fadeouts <- function(x, problem, exact, work) {
-  share <- fadeout_share(problem, x$params, resolve_seed(NULL), work$threads)
+  fadeouts <- find_fadeouts(problem, x$params, resolve_seed(NULL), work$threads)
   found <- sprintf(
     "In %.0f%% of simulations the counts stop, for long or for good, while the data go on.",
-    100 * share
+    100 * fadeouts$share
   )
   agrees <- is.null(exact) || exact$reliable && abs(exact$loglik - exact$approximate) < 2
-  if (share < usual_fadeout || agrees) {
+  if (!fadeouts$is_usual || agrees) {
     return(new_finding("pass", found))
   }
   new_finding(

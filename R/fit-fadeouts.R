@@ -1,28 +1,32 @@
 # Fade-outs: simulations in which the infection dies out, for good or for long, while the data go
 # on. The PAL and the moment filter keep a fraction of a person alive through them.
 
-# Outbreaks from one case often die out by chance. A fade-out is the rule when this share do.
+# Outbreaks from one case often die out by chance. So fade-outs are the rule only when this share of
+# simulations do, or when most do and the data fall silent too.
 usual_fadeout <- 0.9
 # Where no row has fewer counts than this, the data keep every filter far from extinction. A
 # simulation that is silent only there has just gone another way, as a random walk lets it.
 sparse_total <- 10
 
-#' The largest share, over the strata, of simulations that fall silent before the data are done
+#' The largest `share`, over the strata, of simulations that fall silent before the data are done,
+#' and whether that `is_usual`
 #' @noRd
-fadeout_share <- function(problem, params, seed, threads = NULL, nsim = 128) {
+find_fadeouts <- function(problem, params, seed, threads = NULL, nsim = 128) {
   schedule <- problem$schedule
   values <- simulate_problem(problem, params, nsim, seed, threads, types = "stream")$values
   people <- stream_flags(problem$model$streams[schedule$cells$stream], "counts_people")
-  shares <- lapply(split(which(people), paste(schedule$cells$stratum)[people]), function(k) {
+  found <- vapply(split(which(people), paste(schedule$cells$stratum)[people]), function(k) {
     counts <- schedule$counts[, k, drop = FALSE]
     seen <- which(rowSums(!is.na(counts)) > 0)
     totals <- rowSums(counts, na.rm = TRUE)[seen]
     # Stragglers do not count as the data going on.
     done <- sum(cumsum(totals) < 0.95 * sum(totals))
+    is_silent <- function(totals_seen) falls_silent(totals_seen > 0, done, totals < sparse_total)
     simulated <- Reduce(`+`, Map(`*`, values[k], lapply(k, \(j) !is.na(schedule$counts[, j]))))
-    mean(apply(simulated[seen, , drop = FALSE] > 0, 2, falls_silent, done, totals < sparse_total))
-  })
-  max(0, unlist(shares))
+    share <- mean(apply(simulated[seen, , drop = FALSE], 2, is_silent))
+    c(share, share >= if (is_silent(totals)) 0.5 else usual_fadeout)
+  }, numeric(2))
+  list(share = max(0, found[1, ]), is_usual = any(found[2, ] > 0))
 }
 
 #' Whether a series has no count at all, or a long silence that meets one of the first `done` rows
@@ -39,7 +43,7 @@ falls_silent <- function(positive, done, sparse) {
 #' @noRd
 undo_fadeout <- function(fit, problem, start, threads) {
   seed <- fit$settings$seed
-  if (fadeout_share(problem, fit$params, seed, threads) < usual_fadeout) {
+  if (!find_fadeouts(problem, fit$params, seed, threads)$is_usual) {
     return(fit)
   }
   settings <- c(fit$settings, list(method = "exact", threads = threads))

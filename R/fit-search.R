@@ -30,8 +30,10 @@ new_search <- function(engine, transform, settings, seed) {
   list(
     engine = engine, transform = transform, settings = settings, options = options, seed = seed,
     run = run, owners = parameter_blocks(engine, transform$free) + is.null(engine$blocks),
-    score = function(u, turn) {
-      mean_loglik(vapply(seq_len(scoring_runs), function(k) run(u, turn, 900 + k), 0))
+    score = function(u, turn, first = 900) {
+      runs <- lapply(seq_len(scoring_runs), function(k) run(u, turn, first + k))
+      parts <- lapply(Filter(is.finite, runs), attr, "by_block")
+      c(mean_loglik(unlist(runs)), list(by_block = Reduce(`+`, parts) / length(parts)))
     }
   )
 }
@@ -47,6 +49,10 @@ first_state <- function(start, search) {
   if (!is.null(guide$u)) {
     # The start is only a guess, so it wins only if it is clearly the better.
     state <- consider(state, guide$u, search, doubt = -2)
+    if (!identical(state$u, guide$u) && moves_by_block(search)) {
+      own <- replace(state$u, search$owners > 0, guide$u[search$owners > 0])
+      state <- consider(state, gaining_blocks(state, own, search), search, doubt = 0)
+    }
   }
   if (state$score$loglik == -Inf) {
     state <- rescue(state, search)
@@ -155,14 +161,33 @@ iterate_filter <- function(state, search) {
   }
   state$path <- rbind(state$path, visited)
   last <- utils::tail(visited[, -1, drop = FALSE], ceiling(nrow(visited) / 2))
-  pursue(state, colMeans(last), search)
+  if (!moves_by_block(search)) {
+    return(pursue(state, colMeans(last), search))
+  }
+  pursue(state, gaining_blocks(state, colMeans(last), search), search, doubt = 0)
+}
+
+moves_by_block <- function(search) {
+  !is.null(search$engine$blocks) && any(search$owners > 0)
+}
+
+#' `u`, but with the present values in each block that it does not score higher. In the total, a few
+#' noisy blocks would hide the gains of all the others.
+#' @noRd
+gaining_blocks <- function(state, u, search) {
+  # These runs choose, so they are not those that then score the choice.
+  found <- search$score(u, state$turn, first = 800)$by_block
+  if (length(found) == 0 || length(state$score$by_block) == 0) {
+    return(u)
+  }
+  ifelse(search$owners %in% which(found < state$score$by_block), state$u, u)
 }
 
 #' A burst's steps are short, so a direction that gains is followed, twice as far each time
 #' @noRd
-pursue <- function(state, u, search) {
+pursue <- function(state, u, search, doubt = !is_blind(state, search)) {
   from <- state$u
-  state <- further <- consider(state, u, search, doubt = !is_blind(state, search))
+  state <- further <- consider(state, u, search, doubt)
   while (further$gained && max(abs(state$u - from) / state$guide$unit) < guide_leash) {
     further <- consider(state, 2 * state$u - from, search)
     state <- replace(further, "gained", TRUE)

@@ -71,8 +71,9 @@ SEXP core_standing_filter(SEXP handle, const Rcpp::List& options) {
       new epipal::StandingFilter(handle, epipal::read_options(options)));
 }
 
-// Run number `run` of a standing filter. A swarm's has the attribute "positions": the means of its
-// wanderers, averaged over the rows so that each count has the same say.
+// Run number `run` of a standing filter, with each block's part in the attribute "by_block". A
+// swarm's has "positions": the means of its wanderers, averaged over the rows so that each count
+// has the same say.
 // [[Rcpp::export(rng = false)]]
 SEXP core_particle_loglik(SEXP standing, const Rcpp::NumericVector& params, double seed, int run) {
   const Rcpp::XPtr<epipal::StandingFilter> held(standing);
@@ -81,7 +82,9 @@ SEXP core_particle_loglik(SEXP standing, const Rcpp::NumericVector& params, doub
     throw std::invalid_argument("the parameters do not fit the model");
   const epipal::Span swarm = compiled.layout.swarm;
   Rcpp::NumericVector positions(swarm.size);
-  const auto add_positions = [&](int /*row*/, const epipal::Generation& generation) {
+  Rcpp::NumericVector by_block(compiled.layout.blocks);
+  const auto add_row = [&](int /*row*/, const epipal::Generation& generation) {
+    for (int b = 0; b < compiled.layout.blocks; ++b) by_block[b] += held->filter.increments()[b];
     for (int k = 0; k < swarm.size; ++k) {
       const epipal::Deviations sums = epipal::active_backend().deviations(
           generation.cloud.variable(swarm.first + k),
@@ -91,8 +94,8 @@ SEXP core_particle_loglik(SEXP standing, const Rcpp::NumericVector& params, doub
   };
   return epipal::catching_faults([&]() -> SEXP {
     Rcpp::NumericVector value{held->filter.run(params.begin(), epipal::key_of(seed, run),
-                                               compiled.rows(), epipal::interrupt_poll(),
-                                               add_positions)};
+                                               compiled.rows(), epipal::interrupt_poll(), add_row)};
+    value.attr("by_block") = by_block;
     if (swarm.size > 0) value.attr("positions") = positions;
     return value;
   });

@@ -143,11 +143,11 @@ test_that("a walk that takes simulations elsewhere is no fade-out while the coun
     ),
     observe = list(cases = pal_incidence("infection", report = 0.5))
   )
-  share <- function(cases) {
-    fadeout_share(new_problem(model, data.frame(time = 1:150, cases)), coef(model), seed = 1)
+  found <- function(cases) {
+    find_fadeouts(new_problem(model, data.frame(time = 1:150, cases)), coef(model), seed = 1)
   }
-  expect_equal(share(50), 0)
-  expect_gt(share(c(0, 3, 1)), usual_fadeout)
+  expect_equal(found(50), list(share = 0, is_usual = FALSE))
+  expect_true(found(c(0, 3, 1))$is_usual)
 })
 
 test_that("one sparse stream leaves the others their baselines", {
