@@ -112,7 +112,7 @@ trajectory_problems <- function(chains) {
       sprintf(
         "%s of the transitions diverged, so part of the posterior may be missed. %s",
         format_amount(sum(chains$divergences)),
-        "Raise `target_acceptance`, or use method = \"mh\" if the likelihood has walls."
+        "Raise `target_acceptance`, or use method = \"mh\" if the likelihood can drop to zero."
       )
     },
     if (sum(chains$at_max_depth) > 0) {

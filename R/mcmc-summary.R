@@ -100,7 +100,7 @@ write_remarks <- function(remarks) {
 #' Whether the posterior is narrower than its own mean's spread over repeated epidemics
 #'
 #' That spread is a sandwich: the variance of the gradient over simulated data, between two copies
-#' of the posterior covariance. With those as its bread, it allows for the priors and the bounds.
+#' of the posterior covariance. Through those, it allows for the priors and the bounds.
 #' @return Each parameter's `widening`, and a `remark` if there is anything to say.
 #' @noRd
 check_width <- function(x) {

@@ -11,7 +11,7 @@
 #' | `method` | Samples the posterior of | Draws, warm-up | Use it |
 #' |---|---|---|---|
 #' | `"nuts"` | A deterministic likelihood | 1,000, 500 | First, and for many parameters |
-#' | `"mh"` | The same | 10,000, 5,000 | When the likelihood has jumps or walls |
+#' | `"mh"` | The same | 10,000, 5,000 | If the likelihood jumps, or drops to zero |
 #' | `"da"` | The exact likelihood, or PALSMC | 2,500, 600 | For the exact answer |
 #' | `"pmmh"` | The same | 10,000, 1,000 | When the PAL is no guide at all |
 #'

@@ -27,7 +27,11 @@ run_study <- function(name) {
   status == 0
 }
 
-succeeded <- vapply(if (length(asked) > 0) asked else known, run_study, NA)
+# The longest go first, so that the cores finish together.
+names <- if (length(asked) > 0) asked else union(c("measles", "influenza"), known)
+workers <- if (.Platform$OS.type == "unix") cores() else 1
+succeeded <- parallel::mclapply(names, run_study, mc.cores = workers, mc.preschedule = FALSE)
+succeeded <- stats::setNames(vapply(succeeded, isTRUE, NA), names)
 if (!all(succeeded)) {
   stop("These studies failed: ", toString(names(which(!succeeded))), ".", call. = FALSE)
 }

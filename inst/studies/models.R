@@ -14,10 +14,11 @@ school_model <- function(denominator = NULL, ...) {
   )
 }
 
-influenza_model <- function() {
+influenza_model <- function(exposed = 0, infectious = 1) {
+  people <- c(949, 1690, 3467, 1894)
   pal_model(
     strata = c("00-04", "05-14", "15-44", "45+"),
-    initial = list(S = c(948, 1689, 3466, 1893), E = 0, I = 1, R = 0),
+    initial = list(S = people - exposed - infectious, E = exposed, I = infectious, R = 0),
     define = list(B = ~ matrix(beta[c(1, 2, 3, 4, 2, 5, 6, 7, 3, 6, 8, 9, 4, 7, 9, 10)], 4)),
     flows = list(
       infection = pal_flow("S", "E", rate = ~ B %*% I / 8000),
@@ -33,7 +34,7 @@ influenza_model <- function() {
 }
 
 # Eq is equi-dispersed and Ov over-dispersed: first transmission, then reporting.
-rotavirus_model <- function(variant = c("OvOv", "EqEq", "EqOv", "persistent")) {
+rotavirus_model <- function(variant = c("OvOv", "EqEq", "EqOv", "persistent", "holidays")) {
   variant <- match.arg(variant)
   xi <- pal_latent(~ gamma(shape, shape), shared = TRUE)
   q <- pal_latent(~ normal(0.07, sigma_q, lower = 0, upper = 1))
@@ -48,10 +49,14 @@ rotavirus_model <- function(variant = c("OvOv", "EqEq", "EqOv", "persistent")) {
     EqEq = list(),
     EqOv = list(q = q),
     OvOv = list(xi = xi, q = q),
-    persistent = list(xi = xi, q = persistent_q)
+    list(xi = xi, q = persistent_q)
   )
+  report <- ~q
+  if (variant == "holidays") {
+    report <- ~ q * if (floor(t) %% 52 == 51) dip[1] else if (floor(t) %% 52 == 0) dip[2] else 1
+  }
   fixed <- list(xi = 1, q = 0.07)
-  bounds <- list(phase = c(-pi, pi), amplitude = c(0, 1), a = c(0, 1))
+  bounds <- list(phase = c(-pi, pi), amplitude = c(0, 1), a = c(0, 1), dip = c(0, 1))
   params <- rotavirus_params[[variant]]
   pal_model(
     strata = c("0-4", "5-59", "60+"), dt = 1 / 4, time_unit = "week",
@@ -76,7 +81,7 @@ rotavirus_model <- function(variant = c("OvOv", "EqEq", "EqOv", "persistent")) {
       ),
       births = pal_birth("S", rate = c(16411.2, 0, 0))
     ),
-    observe = list(cases = pal_incidence("infection", report = ~q)),
+    observe = list(cases = pal_incidence("infection", report = report)),
     params = params, bounds = bounds[names(bounds) %in% names(params)]
   )
 }
@@ -92,6 +97,10 @@ rotavirus_params <- list(
   persistent = list(
     beta = c(11.63, 0.2548, 0.3591), phase = 0.229, amplitude = 0.151, sigma_q = 0.009,
     shape = 91, a = 0.92
+  ),
+  holidays = list(
+    beta = c(11.63, 0.2548, 0.3591), phase = 0.229, amplitude = 0.151, sigma_q = rep(0.009, 3),
+    shape = 91, a = 0.92, dip = c(0.8, 0.8)
   )
 )
 
