@@ -40,10 +40,10 @@ reference:
 articles:
   - title: Learn
     navbar: ~
-    contents: [epipal, surveillance, "`new-york`", moments, "`pomp-users`"]
+    contents: [epipal, surveillance, "`new-york`", trust, moments, "`pomp-users`", cluster]
   - title: Studies
     navbar: Studies
-    contents: ["`boarding-school`", influenza, rotavirus, measles, simulation]
+    contents: [paper, "`boarding-school`", influenza, rotavirus, measles, simulation]
 
 # docs/ holds the developers' manual, so the site goes elsewhere.
 destination: site

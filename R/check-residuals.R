@@ -98,7 +98,7 @@ simulation_test <- function(observed, simulated, forward, back, sides) {
 }
 
 describe_test <- function(test, statistic) {
-  shown <- vapply(c(test$observed, test$lower, test$upper), format, "", digits = 2, nsmall = 1)
+  shown <- vapply(c(test$observed, test$lower, test$upper), format, "", digits = 3, nsmall = 1)
   sprintf(
     "The residuals' %s is %s, where data simulated from the fit give %s to %s.",
     statistic, shown[[1]], shown[[2]], shown[[3]]

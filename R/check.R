@@ -18,7 +18,9 @@
 #' not with a textbook distribution.
 #'
 #' A check that cannot be made is `"unknown"`. In particular the exact filter may collapse, on large
-#' counts or a model that does not fit, and that says nothing about the PAL.
+#' counts or a model that does not fit, and that says nothing about the approximation.
+#'
+#' `vignette("trust")` has the thresholds, and how often each check is wrong.
 #'
 #' @inheritParams pal_smc
 #' @param fit A result of [pal_fit()] or [pal_mcmc()], or a filter. A posterior's residuals are

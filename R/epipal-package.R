@@ -15,22 +15,19 @@
 #' | Estimate | [pal_fit()] with [confint()][confint.pal_fit], or [pal_mcmc()] |
 #' | Check and compare fits | [pal_check()], [pal_baseline()], [pal_compare()] |
 #' | See the hidden epidemic | [pal_filter()], [pal_smooth()], [pal_r0()] |
-#' | Forecast | [predict()][predict.pal_fit] |
+#' | Forecast, and score forecasts | [predict()][predict.pal_fit], [pal_backtest()] |
 #' | Export | [pal_as_pomp()], [pal_stan()], [tidy()][pal_tidiers] |
 #'
-#' @section Studies:
-#' These vignettes repeat the studies of Whitehouse, Whiteley and Rimella (2023), and set the
-#' results beside theirs.
-#'
+#' @section Vignettes:
 #' | `vignette()` | Shows |
 #' |---|---|
-#' | `"boarding-school"` | Approximate and exact posteriors of a small outbreak |
-#' | `"influenza"` | Age groups, and a stochastic model beside an ODE |
-#' | `"rotavirus"` | Over-dispersion, and the choice of a model |
-#' | `"measles"` | Forty coupled cities |
-#' | `"simulation"` | Why the approximation works, and where it does not |
-#'
-#' If you know pomp, see `vignette("pomp-users")`.
+#' | `"surveillance"` | Delays, drift, surveys, and age by region |
+#' | `"new-york"` | The weekly routine: Rt, forecasts and their record |
+#' | `"trust"` | Intervals, checks and forecasts, and how often they are right |
+#' | `"moments"` | The moment filter |
+#' | `"pomp-users"` | The same analysis in pomp and in epipal |
+#' | `"cluster"` | Workers, clusters and checkpoints |
+#' | `"paper"` | The results of Whitehouse, Whiteley and Rimella (2023), and where each is repeated |
 #'
 #' @section Options:
 #' * `epipal.threads`: the most threads to use. By default, the cores that

@@ -25,6 +25,8 @@
 #' instead, unless it is a lower bound that the likelihood rules out. A parameter gets `NA`, with a
 #' warning, if the likelihood does not curve down in it.
 #'
+#' `vignette("trust")` has their coverage on simulated outbreaks.
+#'
 #' @param object A [pal_fit()].
 #' @param parm Names or positions of estimated parameters. By default, all.
 #' @param level The confidence level.

@@ -1,5 +1,5 @@
 # Covariances from the likelihood's curvature, and from data simulated at the estimate.
-# docs/intervals.md gives the reasons for the choices made here.
+# docs/inference.md gives the reasons for the choices made here.
 
 # A simulated outbreak counts as having taken off with this share of the data's total.
 take_off_share <- 0.1

@@ -164,7 +164,9 @@ iterate_filter <- function(state, search) {
   if (!moves_by_block(search)) {
     return(pursue(state, colMeans(last), search))
   }
-  pursue(state, gaining_blocks(state, colMeans(last), search), search, doubt = 0)
+  moved <- pursue(state, gaining_blocks(state, colMeans(last), search), search, doubt = 0)
+  # Each block's gain has been seen once already, so the total's need not be sure.
+  replace(moved, "gained", moved$score$loglik > state$score$loglik + least_gain)
 }
 
 moves_by_block <- function(search) {

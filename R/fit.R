@@ -17,8 +17,8 @@
 #' covariance, so there is nothing to tune. The estimate moves only to a point that fresh runs score
 #' higher, so it is never worse than the start, beyond their noise. The fit has converged when a
 #' burst gains nothing, and nor does a look at points all round it. With `blocks`, each block's own
-#' parameters wander within it, and the looks move the shared ones. `plot(fit, "trace")` shows the
-#' path, and `update()` goes on from its end.
+#' parameters wander within it, and move only if that block gains. The looks move the shared ones.
+#' `plot(fit, "trace")` shows the path, and `update()` goes on from its end.
 #'
 #' The log-likelihood is the mean of 8 fresh runs with five times the `particles`, and comes with
 #' its Monte Carlo standard error. A noisy filter's is too low, so compare fits that have like
@@ -32,7 +32,7 @@
 #' @section Several processes:
 #' After `future::plan()`, the starts run on its workers, as do profile points and bootstrap refits.
 #' The result is the same as without a plan. A start that fails, or whose worker dies, is left out
-#' with a warning.
+#' with a warning. See `vignette("cluster")`.
 #'
 #' @inheritParams pal_smc
 #' @param params Starting values that override some or all of the model's, by name: a list, or a

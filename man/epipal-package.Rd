@@ -21,25 +21,22 @@ which goes from a CSV file to a forecast.
    Estimate \tab \code{\link[=pal_fit]{pal_fit()}} with \link[=confint.pal_fit]{confint()}, or \code{\link[=pal_mcmc]{pal_mcmc()}} \cr
    Check and compare fits \tab \code{\link[=pal_check]{pal_check()}}, \code{\link[=pal_baseline]{pal_baseline()}}, \code{\link[=pal_compare]{pal_compare()}} \cr
    See the hidden epidemic \tab \code{\link[=pal_filter]{pal_filter()}}, \code{\link[=pal_smooth]{pal_smooth()}}, \code{\link[=pal_r0]{pal_r0()}} \cr
-   Forecast \tab \link[=predict.pal_fit]{predict()} \cr
+   Forecast, and score forecasts \tab \link[=predict.pal_fit]{predict()}, \code{\link[=pal_backtest]{pal_backtest()}} \cr
    Export \tab \code{\link[=pal_as_pomp]{pal_as_pomp()}}, \code{\link[=pal_stan]{pal_stan()}}, \link[=pal_tidiers]{tidy()} \cr
 }
 }
 
-\section{Studies}{
-
-These vignettes repeat the studies of Whitehouse, Whiteley and Rimella (2023), and set the
-results beside theirs.\tabular{ll}{
+\section{Vignettes}{
+\tabular{ll}{
    \code{vignette()} \tab Shows \cr
-   \code{"boarding-school"} \tab Approximate and exact posteriors of a small outbreak \cr
-   \code{"influenza"} \tab Age groups, and a stochastic model beside an ODE \cr
-   \code{"rotavirus"} \tab Over-dispersion, and the choice of a model \cr
-   \code{"measles"} \tab Forty coupled cities \cr
-   \code{"simulation"} \tab Why the approximation works, and where it does not \cr
+   \code{"surveillance"} \tab Delays, drift, surveys, and age by region \cr
+   \code{"new-york"} \tab The weekly routine: Rt, forecasts and their record \cr
+   \code{"trust"} \tab Intervals, checks and forecasts, and how often they are right \cr
+   \code{"moments"} \tab The moment filter \cr
+   \code{"pomp-users"} \tab The same analysis in pomp and in epipal \cr
+   \code{"cluster"} \tab Workers, clusters and checkpoints \cr
+   \code{"paper"} \tab The results of Whitehouse, Whiteley and Rimella (2023), and where each is repeated \cr
 }
-
-
-If you know pomp, see \code{vignette("pomp-users")}.
 }
 
 \section{Options}{

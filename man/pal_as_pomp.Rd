@@ -13,9 +13,9 @@ pal_as_pomp(model, data, params = NULL, ...)
 \item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
 
 \item{params}{Values that override some or all of the model's, by name: a list, or a flat vector
-like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a data
-frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added, and
-use the workers of any \code{future::plan()}.}
+like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a
+data frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added,
+and use the workers of any \code{future::plan()}.}
 
 \item{...}{Passed to \code{pomp::pomp()}, such as \code{cdir} and \code{cfile} to keep the C file. A component,
 such as \code{partrans} or \code{rinit}, replaces the export's; an \code{rinit} must name every state, in any

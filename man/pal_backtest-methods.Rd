@@ -28,7 +28,7 @@ forecasts whose counts are known.\tabular{ll}{
    Column \tab Meaning \cr
    \code{wis} \tab The weighted interval score, which is twice the mean quantile loss. Lower is better \cr
    \code{baseline} \tab The absolute error of repeating the last seven days, or else the last row \cr
-   \code{cover50}, \code{cover90} \tab The share of counts in the central bands; \code{NA} without their quantiles \cr
+   \code{cover50}, \code{cover90} \tab The share of counts in the central bands, if those were forecast \cr
 }
 
 

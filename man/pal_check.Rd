@@ -55,7 +55,7 @@ Runs eight checks, and says in plain words what it found and what to try.
    \code{convergence} \tab The search stopped early or at a bound, or the chains disagree. \cr
    \code{identification} \tab Some combination of the parameters can vary widely and fit as well. \cr
    \code{exact} \tab The exact likelihood is far lower, zero, or clearly higher at a point nearby. \cr
-   \code{fadeouts} \tab Simulations die out while the data go on, which only the exact likelihood follows. \cr
+   \code{fadeouts} \tab Simulations die out while sparse data go on. Only the exact filter follows that. \cr
    \code{dispersion} \tab The one-step predictions miss by more than on data simulated from the fit. \cr
    \code{autocorrelation} \tab Their misses follow one another more, or less, than on those data. \cr
    \code{particles} \tab The fit's own particle filter often rests on a handful of particles. \cr
@@ -68,7 +68,9 @@ likelihood was fitted. Those are approximate, so the residuals are compared with
 not with a textbook distribution.
 
 A check that cannot be made is \code{"unknown"}. In particular the exact filter may collapse, on large
-counts or a model that does not fit, and that says nothing about the PAL.
+counts or a model that does not fit, and that says nothing about the approximation.
+
+\code{vignette("trust")} has the thresholds, and how often each check is wrong.
 }
 \examples{
 sir <- pal_model(

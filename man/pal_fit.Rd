@@ -42,8 +42,8 @@ any model: see \link{pal_methods}.
 \code{"ode"} and \code{"lna"} are the classical likelihoods of \link{pal_comparators}.}
 
 \item{starts}{The number of starts: the first is \code{params}, and the others are random points round
-it. The default is 4, or 1 with particles. Or the starts themselves: a data frame or matrix with
-a row for each and flat names for its columns, or a list of values like \code{params}.}
+it. The default is 4, or 1 with particles. Or the starts themselves: a data frame or matrix
+with a row for each and flat names for its columns, or a list of values like \code{params}.}
 
 \item{particles, blocks}{See \code{\link[=pal_smc]{pal_smc()}}. The default is 1,000 particles.}
 
@@ -62,10 +62,11 @@ start. The default is 900, and a few dozen are usual.}
 
 \item{...}{Not used.}
 
-\item{priors}{As in \code{\link[=pal_mcmc]{pal_mcmc()}}, for some or all of the parameters. The fit is then the posterior
-mode on their natural scale, and its intervals and profiles include the priors. \code{logLik()} does
-not. It needs a deterministic likelihood, so \code{"auto"} takes \code{"moments"} in place of particles.
-The mode of a hierarchy's spread can be zero: give that a prior which vanishes there.}
+\item{priors}{As in \code{\link[=pal_mcmc]{pal_mcmc()}}, for some or all of the parameters. The fit is then the
+posterior mode on their natural scale, and its intervals and profiles include the priors.
+\code{logLik()} does not. It needs a deterministic likelihood, so \code{"auto"} takes \code{"moments"} in
+place of particles. The mode of a hierarchy's spread can be zero: give that a prior which
+vanishes there.}
 }
 \value{
 A \code{pal_fit}: see \link{pal_fit-methods}, and \code{\link[=confint.pal_fit]{confint.pal_fit()}} for intervals.
@@ -90,8 +91,8 @@ filtering (IF2) then go on from there, with a random walk that has the shape of 
 covariance, so there is nothing to tune. The estimate moves only to a point that fresh runs score
 higher, so it is never worse than the start, beyond their noise. The fit has converged when a
 burst gains nothing, and nor does a look at points all round it. With \code{blocks}, each block's own
-parameters wander within it, and the looks move the shared ones. \code{plot(fit, "trace")} shows the
-path, and \code{update()} goes on from its end.
+parameters wander within it, and move only if that block gains. The looks move the shared ones.
+\code{plot(fit, "trace")} shows the path, and \code{update()} goes on from its end.
 
 The log-likelihood is the mean of 8 fresh runs with five times the \code{particles}, and comes with
 its Monte Carlo standard error. A noisy filter's is too low, so compare fits that have like
@@ -107,7 +108,7 @@ scores it far below the start, the start is returned, with a warning.
 
 After \code{future::plan()}, the starts run on its workers, as do profile points and bootstrap refits.
 The result is the same as without a plan. A start that fails, or whose worker dies, is left out
-with a warning.
+with a warning. See \code{vignette("cluster")}.
 }
 
 \examples{

@@ -16,6 +16,8 @@ do becomes the compiled model.
    A parameter, latent, covariate or \code{define}d name \tab Its value \cr
    \code{t}, \code{dt} \tab The time at the step's start, and the step's length \cr
    \code{N} \tab The stratum's current total. For a fixed denominator, write the number \cr
+   \code{weekday} \tab With dated data, the step's day of the week, from 1 on Monday \cr
+   \code{expected} \tab In the \code{sd} of normal reports, their mean \cr
    Any other \tab A number, matrix or function where the formula was written, copied at once \cr
 }
 
@@ -33,7 +35,7 @@ sees the time of the observation, and the counts then.
 \itemize{
 \item Arithmetic, comparison and logic, with \code{\%\%}, \code{\%/\%}, \code{\%in\%}, \code{&&} and \code{||}.
 \item \code{exp}, \code{expm1}, \code{log}, \code{log1p}, \code{log2}, \code{log10}, \code{sqrt}, \code{sin}, \code{cos}, \code{tan}, \code{tanh}, \code{abs},
-\code{sign}, \code{floor}, \code{ceiling}, \code{round}, \code{trunc}, \code{plogis} and \code{qlogis}.
+\code{sign}, \code{floor}, \code{ceiling}, \code{round}, \code{trunc}, \code{plogis}, \code{qlogis} and \code{pnorm}.
 \item \code{sum}, \code{prod}, \code{mean}, \code{min}, \code{max}, \code{any}, \code{all}, \code{cumsum}, \code{pmin} and \code{pmax}.
 \item \code{ifelse}, and \code{if} with \verb{else}.
 \item \code{c}, \code{rep}, \code{rev}, \code{matrix}, \code{rbind}, \code{cbind}, \code{diag}, \code{t}, \code{[}, \code{[[} and assignment to
@@ -42,8 +44,23 @@ elements. A stratum's label is an index: \code{I["0-4"]}. So is one varying posi
 \item \code{\%*\%}, \code{crossprod}, \code{outer}, \code{rowSums}, \code{colSums}, \code{sweep} and \code{apply}.
 \item Your own functions made of these, with local variables, \code{return()}, \code{with()}, \code{sapply()} and
 loops of a fixed length.
-\item Any R function at all, on values that are constant.
+\item Any R function at all, on values that are constant, or on \code{t} and constants, such as \code{approx()}
+or a spline basis. It is tabulated once the times are known.
+\item Dates: \code{t >= as.Date("2020-03-23")} is true for the steps of that day and after.
 }
+}
+
+\section{Crossed strata}{
+
+With \code{strata = list(age = , region = )}, a vector over strata has the first axis varying fastest.\tabular{ll}{
+   Function \tab Gives each stratum \cr
+   \code{along(x, "age")} \tab The element of \code{x} for its age \cr
+   \code{total(x, over = "age")} \tab The sum of \code{x} over the ages, in its own region \cr
+   \code{mix(C, x, "age")} \tab Its row of the matrix \code{C}, times \code{x} over the ages in its own region \cr
+}
+
+
+Your own functions of those names win.
 }
 
 \section{Where formulas differ from R}{

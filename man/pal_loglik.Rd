@@ -23,9 +23,9 @@ pal_objective(model, data, method = "auto", blocks = NULL)
 \item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
 
 \item{params}{Values that override some or all of the model's, by name: a list, or a flat vector
-like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a data
-frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added, and
-use the workers of any \code{future::plan()}.}
+like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a
+data frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added,
+and use the workers of any \code{future::plan()}.}
 
 \item{gradient}{Whether to add the gradient, on the parameters' natural scale, as the attribute
 \code{"gradient"}. It is exact, and \code{NA} where the value is \code{-Inf}.}
@@ -37,9 +37,9 @@ moment filter, takes any model, and is much closer to the exact likelihood: see 
 \code{"auto"} takes the first of these that suits the model. \code{"ode"} and \code{"lna"} are the classical
 likelihoods of \link{pal_comparators}, whose gradients come from differences.}
 
-\item{blocks}{For \code{"moments"}: \code{"strata"}, or a list of groups of strata, keeps a covariance only
-within each. The cost then grows in step with the strata, and the error is small when the
-blocks are weakly coupled.}
+\item{blocks}{For \code{"moments"}: \code{"strata"}, the name of an axis, or a list of groups of strata,
+keeps a covariance only within each. The cost then grows in step with the strata, and the error
+is small when the blocks are weakly coupled.}
 }
 \value{
 \code{pal_loglik()} returns a number. \code{pal_objective()} returns

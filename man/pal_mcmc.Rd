@@ -40,13 +40,17 @@ pal_mcmc(
 \item{model}{A \code{\link[=pal_model]{pal_model()}} or \code{\link[=pal_matrix_model]{pal_matrix_model()}}. The filters also take a result of
 \code{\link[=pal_fit]{pal_fit()}}, which stands for its model at the estimate.}
 
-\item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
+\item{data}{Counts: a \code{\link[=pal_data]{pal_data()}}, or a table that it takes. For \code{update()}, other data to
+sample from. If they only add rows, the chains start with the old ones' tuning and a shorter
+warm-up.}
 
 \item{priors}{A named list of formulas, such as \code{list(beta = ~ gamma(2, 1))}. The distributions
 are \code{normal(mean, sd, lower, upper)}, \code{gamma(shape, rate)}, \code{beta(a, b)},
 \code{lognormal(meanlog, sdlog)}, \code{uniform(min, max)} and \code{exponential(rate)}. Each is truncated to
 its parameter's bounds. A name may be \code{beta}, with arguments that are single numbers or one for
-each element, or \code{beta[2]}, which wins. The priors of fixed parameters have no effect.}
+each element, or \code{beta[2]}, which wins. The priors of fixed parameters have no effect. An
+argument may use other parameters, which the model need not have: \code{beta = ~ lognormal(mu, tau)}
+pools a vector, and \code{mu} and \code{tau} then need priors too.}
 
 \item{method}{See the table below.}
 
@@ -73,13 +77,13 @@ cores that the process is allowed: see \link{epipal-package}.}
 
 \item{likelihood}{For \code{"nuts"} and \code{"mh"}: \code{"pal"}, \code{"laplace"} or \code{"moments"}, as \code{method} in
 \code{\link[=pal_loglik]{pal_loglik()}}; or a function from the flat named parameters to a log-likelihood, with the
-attribute \code{"gradient"} for NUTS. A function is not kept in the result, so \code{update()} needs it again. For
-\code{"pmmh"} and \code{"da"}: \code{"exact"} (the guided filter, and the default), \code{"bootstrap"} (the same
-target) or \code{"palsmc"}. \code{"mh"} also takes \code{"ode"} and \code{"lna"}: see \link{pal_comparators}.}
+attribute \code{"gradient"} for NUTS. A function is not kept in the result, so \code{update()} needs it
+again. For \code{"pmmh"} and \code{"da"}: \code{"exact"} (the guided filter, and the default), \code{"bootstrap"}
+(the same target) or \code{"palsmc"}. \code{"mh"} also takes \code{"ode"} and \code{"lna"}: see \link{pal_comparators}.}
 
-\item{blocks}{\code{"strata"}, or a list of groups of strata, resamples each block on its own. That
-keeps the filter working with many strata, at the price of a bias that is small when the
-blocks are weakly coupled.}
+\item{blocks}{\code{"strata"}, the name of an axis, or a list of groups of strata, resamples each
+block on its own. That keeps the filter working with many strata, at the price of a bias that
+is small when the blocks are weakly coupled.}
 
 \item{starts}{The number of searches for the best mode. With 0, chains start round \code{params}.}
 
@@ -110,8 +114,8 @@ shape, with under a third of the warm-up.
 \section{Methods}{
 \tabular{llll}{
    \code{method} \tab Samples the posterior of \tab Draws, warm-up \tab Use it \cr
-   \code{"nuts"} \tab The PAL, Laplace or moment likelihood \tab 1,000, 500 \tab First, and for many parameters \cr
-   \code{"mh"} \tab The same \tab 10,000, 5,000 \tab When the likelihood has jumps or walls \cr
+   \code{"nuts"} \tab A deterministic likelihood \tab 1,000, 500 \tab First, and for many parameters \cr
+   \code{"mh"} \tab The same \tab 10,000, 5,000 \tab If the likelihood jumps, or drops to zero \cr
    \code{"da"} \tab The exact likelihood, or PALSMC \tab 2,500, 600 \tab For the exact answer \cr
    \code{"pmmh"} \tab The same \tab 10,000, 1,000 \tab When the PAL is no guide at all \cr
 }

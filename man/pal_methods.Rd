@@ -4,8 +4,8 @@
 \alias{pal_methods}
 \title{The methods, and when to use which}
 \description{
-Start with \code{\link[=pal_fit]{pal_fit()}}, which picks the quickest likelihood that suits the model, and then run
-\code{\link[=pal_check]{pal_check()}}. This page is for when the check fails, or you want a posterior.
+Start with \code{\link[=pal_fit]{pal_fit()}}, which picks a likelihood that suits the model, and then run
+\code{\link[=pal_check]{pal_check()}}. This page is for choosing another, or for when the check fails.
 }
 \section{The idea}{
 
@@ -15,64 +15,68 @@ each compartment. It moves those sizes forward, takes each count to be Poisson a
 prediction, and corrects the sizes by the count. It has no noise, an exact gradient, and a cost
 that does not grow with the population. Its estimates converge on the truth as the population
 grows.
+
+The PAL forgets how uncertain those sizes are. The moment filter carries their covariance too,
+and so stays close to the exact likelihood, still without noise. It is this package's extension,
+and not in the paper: \code{vignette("moments")} explains it.
 }
 
 \section{Likelihoods}{
 \tabular{llll}{
-   Likelihood \tab For a model with \tab Value \tab Maximum \cr
-   PAL \tab No latents \tab \code{\link[=pal_loglik]{pal_loglik()}} \tab \code{pal_fit(method = "pal")} \cr
-   Laplace \tab Latents in reporting alone \tab \code{\link[=pal_loglik]{pal_loglik()}} \tab \code{pal_fit(method = "laplace")} \cr
-   PALSMC \tab Any latents \tab \code{\link[=pal_smc]{pal_smc()}} \tab \code{pal_fit(method = "smc")} \cr
-   Exact \tab Anything \tab \code{\link[=pal_pfilter]{pal_pfilter()}} \tab None: use \code{pal_mcmc(method = "da")} \cr
-   ODE, LNA \tab Rates, and no latents \tab \code{\link[=pal_loglik]{pal_loglik()}} \tab \code{pal_fit(method = "ode")}, \code{"lna"} \cr
+   \code{method} \tab For a model with \tab Choose it when \tab Value \cr
+   \code{"pal"} \tab No latents \tab Counts and strata are many, and speed matters most \tab \code{\link[=pal_loglik]{pal_loglik()}} \cr
+   \code{"laplace"} \tab Latents in reporting alone \tab The same \tab \code{\link[=pal_loglik]{pal_loglik()}} \cr
+   \code{"moments"} \tab Anything \tab Rates drift, reports lag, or first cases are few \tab \code{\link[=pal_loglik]{pal_loglik()}} \cr
+   \code{"palsmc"} \tab Any latents \tab You want the paper's method \tab \code{\link[=pal_smc]{pal_smc()}} \cr
+   \code{"exact"} \tab Anything \tab The infection can die out and return \tab \code{\link[=pal_pfilter]{pal_pfilter()}} \cr
+   \code{"ode"}, \code{"lna"} \tab Rates alone \tab You want \link[=pal_comparators]{to compare} \tab \code{\link[=pal_loglik]{pal_loglik()}} \cr
 }
 
+
+\code{\link[=pal_fit]{pal_fit()}} takes each of them. If in doubt, try \code{"moments"}.
 \itemize{
+\item \strong{The moment filter} costs the square of the number of compartments. With many strata, give
+it \code{blocks = "strata"}. Two moments cannot describe an infection that may be extinct.
 \item \strong{Laplace} is the PAL with each reporting latent integrated out. It is still deterministic.
 The latent must be drawn afresh for each row.
 \item \strong{PALSMC} is a particle filter over the \link[=pal_latent]{latents}, in which each particle runs
 the PAL. With more than a few strata, give it \code{blocks = "strata"}.
 \item \strong{The exact filter} simulates whole people, and is the yardstick for the others. It can
 collapse on large counts, on many streams, or on data that the model does not fit.
-\item \strong{The ODE and the linear noise approximation} are there \link[=pal_comparators]{for comparison}.
 }
 
 A particle filter's log-likelihood is noisy, and on average too low by about half its variance.
-Run it with a few seeds, and add particles until the standard deviation is near 1 or less.
+Run it with \code{replicates}, and add particles until the standard deviation is near 1 or less.
 }
 
 \section{Uncertainty}{
 
-The PAL leaves out part of the epidemic's own noise, so its curvature is often too sharp.\tabular{lll}{
+The PAL leaves out part of the epidemic's own noise, so its peak is often too sharp.\tabular{lll}{
    You want \tab Use \tab Allows for that noise \cr
-   Intervals \tab \link[=confint.pal_fit]{confint()} of a PAL or Laplace fit \tab Yes, by simulation \cr
+   Intervals \tab \link[=confint.pal_fit]{confint()} of any fit \tab Yes \cr
    The same, with estimates at bounds \tab \code{confint(method = "bootstrap")} \tab Yes \cr
-   The likelihood's shape \tab \link[=profile.pal_fit]{profile()} \tab No \cr
-   Intervals of a PALSMC fit \tab \code{confint()} or \code{profile()} \tab Only the latents' share \cr
-   A quick posterior \tab \code{\link[=pal_mcmc]{pal_mcmc()}}, which uses NUTS \tab No, but \code{summary()} measures the gap \cr
+   The likelihood's shape \tab \link[=profile.pal_fit]{profile()} \tab With \code{"moments"} or \code{"exact"} \cr
+   A quick posterior \tab \code{pal_mcmc(likelihood = "moments")} \tab Yes \cr
+   The quickest \tab \code{\link[=pal_mcmc]{pal_mcmc()}} on the PAL \tab No, but \code{summary()} measures the gap \cr
    The exact posterior \tab \code{pal_mcmc(method = "da")} \tab Yes \cr
 }
 
 
-Delayed acceptance (\code{"da"}) has the same target as \code{"pmmh"}, and uses the PAL to save runs of
-the filter.
+Delayed acceptance (\code{"da"}) has the same target as \code{"pmmh"}, and uses the PAL or the moment
+filter to save runs of the particle filter. \code{vignette("trust")} shows how often intervals cover.
 }
 
 \section{When a check fails}{
 \tabular{ll}{
    Finding \tab Try \cr
    The counts vary more than the model allows \tab \code{dist = "negbin"}, or a latent \code{report} \cr
-   The misses come in runs \tab A latent in transmission, or one with memory (\code{start}) \cr
-   The exact likelihood disagrees \tab Mend the model first; then \code{pal_mcmc(method = "da")} \cr
-   Some parameters are not determined \tab \code{fixed}, or priors \cr
-   The filter rests on a few particles \tab More \code{particles}, \code{blocks}, or wider latents \cr
+   The misses come in runs \tab A \code{\link[=pal_walk]{pal_walk()}} in transmission or reporting \cr
+   The exact likelihood disagrees \tab \code{method = "moments"}, and then \code{"exact"} \cr
+   Simulations die out while the data go on \tab Imported cases, and \code{method = "exact"} \cr
+   Some parameters are not determined \tab \code{fixed}, or \code{priors} \cr
+   The filter rests on a few particles \tab \code{blocks}, wider latents, or \code{method = "moments"} \cr
    A baseline predicts better \tab Look for the pattern in \code{plot(pal_check(fit))} \cr
 }
-
-
-The PAL is furthest from the exact likelihood when an outbreak grows from a few cases and few are
-reported, since it cannot then tell a late start from a slow one. \code{vignette("simulation")} maps
-its accuracy.
 }
 
 \examples{

@@ -49,10 +49,10 @@ and \code{"negbin"} as a gamma-mixed reporting probability, and cannot take \cod
 \item{pool}{Whether the counts are summed over strata.}
 
 \item{by}{The axes that the data keep, as in \code{by = "region"}. Or coarser groups, named by their
-members: \code{by = list("region", age = c("0-4" = "child", "5-14" = "child", "15+" = "adult"))}, and
-for plain strata just the inner vector. \code{background}, \code{size} and \code{sd} then have one value, or
-one for each group. In the data, a group's count is on a row with its label, and \code{NA} for the
-axes that it sums over; or it is repeated on the rows of its members.}
+members: \code{by = list("region", age = c("0-4" = "child", "5-14" = "child", "15+" = "adult"))},
+and for plain strata just the inner vector. \code{background}, \code{size} and \code{sd} then have one value,
+or one for each group. In the data, a group's count is on a row with its label, and \code{NA} for
+the axes that it sums over; or it is repeated on the rows of its members.}
 
 \item{sd}{For \code{"normal"}, the standard deviation. In its formula, \code{expected} is the count's mean.}
 

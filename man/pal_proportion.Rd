@@ -27,16 +27,16 @@ previous row. The true share is \code{of} over \code{among}, which by default is
 \item{sensitivity, specificity}{The chances of a positive result in someone who is in \code{of}, and of
 a negative one in someone who is not: numbers or \link[=pal_formulas]{formulas}.}
 
-\item{size}{With it, the positives are beta-binomial, and the beta's shapes sum to \code{size}: smaller
-is more dispersed. Without it they are binomial.}
+\item{size}{With it, the positives are beta-binomial, and the beta's shapes sum to \code{size}:
+smaller is more dispersed. Without it they are binomial.}
 
 \item{pool}{Whether the counts are summed over strata.}
 
 \item{by}{The axes that the data keep, as in \code{by = "region"}. Or coarser groups, named by their
-members: \code{by = list("region", age = c("0-4" = "child", "5-14" = "child", "15+" = "adult"))}, and
-for plain strata just the inner vector. \code{background}, \code{size} and \code{sd} then have one value, or
-one for each group. In the data, a group's count is on a row with its label, and \code{NA} for the
-axes that it sums over; or it is repeated on the rows of its members.}
+members: \code{by = list("region", age = c("0-4" = "child", "5-14" = "child", "15+" = "adult"))},
+and for plain strata just the inner vector. \code{background}, \code{size} and \code{sd} then have one value,
+or one for each group. In the data, a group's count is on a row with its label, and \code{NA} for
+the axes that it sums over; or it is repeated on the rows of its members.}
 
 \item{mean}{A \link[=pal_formulas]{formula} for the measurement's median. With \code{by} or \code{pool}, a value
 for each stratum is summed over each group. A single value is one measurement for all strata.}

@@ -47,7 +47,8 @@ and values that override its parameters. With neither of the first two, only \co
 \item{susceptible}{The compartments among which R0 shares out the population, in proportion to
 their initial counts. By default, all from which people are infected.}
 
-\item{draws}{The number of draws of the parameters for R0. With 0 there are no intervals.}
+\item{draws}{The number of draws of the parameters for R0. With 0 there are no intervals. Where
+each needs a run of the smoother, the default is \code{curves}.}
 
 \item{curves}{How many of those draws are also followed over time.}
 

@@ -42,15 +42,15 @@ pal_pfilter(
 \item{data}{A \code{\link[=pal_data]{pal_data()}}, or a data frame that it takes. For a fit, by default its own.}
 
 \item{params}{Values that override some or all of the model's, by name: a list, or a flat vector
-like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a data
-frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added, and
-use the workers of any \code{future::plan()}.}
+like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a
+data frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added,
+and use the workers of any \code{future::plan()}.}
 
 \item{particles}{The number of particles. Runs with different seeds show whether it is enough.}
 
-\item{blocks}{\code{"strata"}, or a list of groups of strata, resamples each block on its own. That
-keeps the filter working with many strata, at the price of a bias that is small when the
-blocks are weakly coupled.}
+\item{blocks}{\code{"strata"}, the name of an axis, or a list of groups of strata, resamples each
+block on its own. That keeps the filter working with many strata, at the price of a bias that
+is small when the blocks are weakly coupled.}
 
 \item{lookahead}{Whether to resample with an eye on the next row's counts, as an auxiliary
 particle filter. The estimate stays unbiased, and costs twice as much.}

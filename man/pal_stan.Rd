@@ -25,9 +25,9 @@ pal_stan(model, data, priors, params = NULL, fixed = NULL)
 not \code{fixed}. Each is truncated to its parameter's bounds.}
 
 \item{params}{Values that override some or all of the model's, by name: a list, or a flat vector
-like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a data
-frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added, and
-use the workers of any \code{future::plan()}.}
+like \code{coef(model)}. \code{pal_loglik()}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} also take a \emph{design}: a
+data frame with a row for each point. They return it with the columns \code{loglik} and \code{se} added,
+and use the workers of any \code{future::plan()}.}
 
 \item{fixed}{Names of parameters to keep at their values. They become data.}
 

@@ -81,8 +81,8 @@ uncertainty. Scenarios with the same \code{seed} start from the same states.}
 model's own table is used, whose last values hold for ever.}
 
 \item{what}{\code{"counts"} as they would be reported, the \code{"states"} of the compartments, the
-\code{"latents"}, the \code{"flows"} since the previous row, or the \code{"defined"} quantities of the model at
-each row's time. Counts are complete, whatever their \code{truncation}.}
+\code{"latents"}, the \code{"flows"} since the previous row, or the \code{"defined"} quantities of the model
+at each row's time. Counts are complete, whatever their \code{truncation}.}
 
 \item{quantiles}{Probabilities, or \code{NULL} for the draws themselves.}
 
@@ -116,10 +116,10 @@ cores that the process is allowed: see \link{epipal-package}.}
 }
 \value{
 A data frame of class \code{pal_forecast}, with \code{time}, \code{horizon} (the row's number), \code{name},
-\code{stratum} and axes if any, \code{quantile_level} or \code{sample_id}, \code{predicted} and \code{observed}. It goes as it is
-into \code{as_forecast_quantile()} or \code{as_forecast_sample()} of scoringutils. An incidence stream
-has rows only where one of its windows ends. The attribute \code{"filter"} is the filter used. See
-\link{pal_forecast-methods} for the fan plot.
+\code{stratum} and axes if any, \code{quantile_level} or \code{sample_id}, \code{predicted} and \code{observed}. It goes
+as it is into \code{as_forecast_quantile()} or \code{as_forecast_sample()} of scoringutils. An incidence
+stream has rows only where one of its windows ends. The attribute \code{"filter"} is the filter
+used. See \link{pal_forecast-methods} for the fan plot.
 }
 \description{
 Simulates onwards from the last row of the data. Each draw takes parameters from the fit's

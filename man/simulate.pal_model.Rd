@@ -40,15 +40,17 @@ cores that the process is allowed: see \link{epipal-package}.}
 
 \item{...}{Not used.}
 
-\item{tested}{For a \code{\link[=pal_proportion]{pal_proportion()}}, the number tested in each of its cells: one number, or one
-for each of \code{times}. By default it is 1,000, with a message, unless the model gives a number.}
+\item{tested}{For a \code{\link[=pal_proportion]{pal_proportion()}}, the number tested in each of its cells: one number, or
+one for each of \code{times}. By default it is 1,000, with a message, unless the model gives a
+number.}
 }
 \value{
 A data frame with \code{sim}, \code{time}, \code{stratum} and axes if any, the compartments, the
-streams, the numbers tested and the latents. One replicate of it is valid data. A stream that shares a compartment's name, as in a
-matrix model, keeps that name, and the compartment's column gains the suffix \verb{_true}. An
-incidence count is \code{NA} in a row where none of its windows ends, and a pooled count is repeated
-for each stratum. \code{pal_limit()} has no \code{sim} column, and holds expected counts.
+streams, the numbers tested and the latents. One replicate of it is valid data. A stream that
+shares a compartment's name, as in a matrix model, keeps that name, and the compartment's
+column gains the suffix \verb{_true}. An incidence count is \code{NA} in a row where none of its windows
+ends, and a pooled count is repeated for each stratum. \code{pal_limit()} has no \code{sim} column, and
+holds expected counts.
 }
 \description{
 \code{simulate()} draws whole epidemics and their counts, with exact binomial, Poisson and gamma

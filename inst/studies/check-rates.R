@@ -1,4 +1,4 @@
-# How often does pal_check() fail a true model, and a false one? See docs/checks.md.
+# How often does pal_check() fail a true model, and a false one? See vignette("trust").
 # Usage: Rscript inst/studies/check-rates.R [outbreaks for each true model]
 library(epipal)
 options(epipal.threads = 1)

@@ -2,7 +2,7 @@
 #
 #   Rscript inst/studies/coverage.R [outbreaks = 500] [models = sir,school,...] [methods = pal,...]
 #
-# docs/intervals.md has the results.
+# vignette("trust") has the results.
 
 library(epipal)
 

@@ -2,7 +2,7 @@
 #
 #   Rscript inst/studies/drift.R [outbreaks = 100]
 #
-# ?pal_r0 and ?pal_smooth have the results.
+# vignette("trust") has the results.
 
 library(epipal)
 options(epipal.threads = 1)

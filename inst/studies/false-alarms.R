@@ -2,6 +2,8 @@
 # a false alarm, and for the same series published in the way that each warning is meant to catch.
 #
 #   Rscript inst/studies/false-alarms.R [series]
+#
+# vignette("trust") has the results.
 
 library(epipal)
 

@@ -1,4 +1,4 @@
-# Do forecast intervals cover as often as they say? See docs/forecasts.md.
+# Do forecast intervals cover as often as they say? See vignette("trust").
 # Usage: Rscript inst/studies/forecast-coverage.R [outbreaks] [filter]
 library(epipal)
 

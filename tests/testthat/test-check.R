@@ -141,7 +141,7 @@ test_that("a walk that takes simulations elsewhere is no fade-out while the coun
     flows = list(
       infection = pal_flow("S", "I", rate = ~ beta * I / 1e6), recovery = pal_death("I", rate = 0.4)
     ),
-    observe = list(cases = pal_incidence("infection", report = 0.5))
+    observe = list(cases = pal_incidence("infection", report = ~q)), params = list(q = 0.5)
   )
   found <- function(cases) {
     find_fadeouts(new_problem(model, data.frame(time = 1:150, cases)), coef(model), seed = 1)

@@ -180,7 +180,7 @@ test_that("stages, axes, walks and functions of time survive the export", {
   )
   data <- simulate(model, seed = 1, times = as.Date("2021-03-01") + 0:7)
   export <- suppressMessages(pal_as_pomp(model, data))
-  expect_same_likelihood(export, model, data)
+  expect_same_likelihood(export, model, data, particles = 8000)
   start <- pomp::rinit(export)
   expect_equal(sum(start[grep("^I", rownames(start)), ]), 14)
 })

@@ -202,6 +202,28 @@ test_that("faults and impossible counts are named", {
   expect_equal(is.na(filtered$mean[, 1]), c(FALSE, TRUE, TRUE))
 })
 
+test_that("in blocks, a held vector costs in step with the strata and keeps its own links", {
+  held <- function(n, exposure) {
+    pal_model(
+      strata = paste0("town", seq_len(n)), initial = list(S = 1000, I = 10),
+      define = list(exposure = pal_hold(exposure)), dt = 0.5,
+      flows = list(pal_flow("S", "I", rate = ~ exposure / 2000), out = pal_death("I", rate = 0.2)),
+      observe = list(cases = pal_incidence("out", ~q)), params = list(q = 0.5)
+    )
+  }
+  counts <- function(model) simulate(model, seed = 1, times = 1:9)[c("time", "stratum", "cases")]
+  apart <- held(3, ~I)
+  expect_equal(
+    moment_loglik(apart, counts(apart), blocks = "strata"), moment_loglik(apart, counts(apart))
+  )
+  work <- vapply(c(10, 40), function(n) {
+    model <- held(n, ~ I + mean(I) / 10)
+    blocks <- resolve_blocks(model, "strata")
+    filter_cost(new_engine(new_problem(model, counts(model)), "moments", blocks = blocks), 1)
+  }, 0)
+  expect_lt(work[[2]] / work[[1]], 5)
+})
+
 test_that("blocks are exact for uncoupled strata, and a huge covariance asks for them", {
   model <- towns_model(3)
   data <- simulate(model, seed = 1, times = 1:20)[c("time", "stratum", "cases")]

@@ -42,6 +42,19 @@ test_that("dozens of parameters, each for its own block, are fitted together", {
   expect_equal(stats::median(sqrt(diag(vcov(fit))) / errors), 1, tolerance = 0.25)
 })
 
+test_that("a move is kept only in the blocks that it suits", {
+  model <- mixed_arrivals(c("a", "b", "c"), c(10, 10, 10))
+  data <- data.frame(time = 1:30, stratum = rep(model$strata, each = 30))
+  data$seen <- rep(c(5, 10, 20), each = 30)
+  settings <- list(method = "smc", blocks = "strata", particles = 200)
+  transform <- new_transform(model, coef(model), 1:3)
+  search <- new_search(fit_engine(new_problem(model, data), settings), transform, settings, 1)
+  state <- list(u = log(c(10, 10, 10)), turn = 1)
+  state$score <- search$score(state$u, 0)
+  expect_equal(sum(state$score$by_block), state$score$loglik)
+  expect_equal(exp(gaining_blocks(state, log(c(20, 20, 5)), search)), c(10, 20, 10))
+})
+
 test_that("a PALSMC fit does not depend on the threads, and says when it was cut short", {
   run <- function(...) {
     expect_warning(

@@ -194,3 +194,24 @@ test_that("bad arguments are refused by name", {
   refused(pal_fit(poisson_model(), data.frame(time = 1:2, cases = NA_real_)), "NA")
   expect_warning(school_fit(particles = 10), "not used", class = "epipal_unused")
 })
+
+test_that("blocks share their differences, and give the whole curvature of uncoupled strata", {
+  model <- pal_model(
+    strata = letters[1:6], initial = list(S = 2000, I = 10),
+    flows = list(
+      infection = pal_flow("S", "I", rate = ~ beta * I / 2000), pal_death("I", rate = ~gamma)
+    ),
+    observe = list(cases = pal_incidence("infection", report = ~q)),
+    params = list(beta = 5:10 / 10, gamma = 0.25, q = rep(0.5, 6))
+  )
+  data <- simulate(model, seed = 1, times = 1:20)[c("time", "stratum", "cases")]
+  likelihood <- open_likelihood(new_problem(model, data), "moments", blocks = "strata")
+  transform <- new_transform(model, coef(model), 1:13)
+  surface <- new_surface(likelihood, transform)
+  u <- to_unconstrained(transform)
+  found <- surface_curvature(surface, u)
+  expect_equal(surface$counts()[["evaluations"]], 6)
+  steps <- list(ndeps = rep(1e-5, 13))
+  expected <- -stats::optimHess(u, surface$value, surface$gradient, control = steps)
+  expect_equal(found, expected, tolerance = 1e-5, ignore_attr = TRUE)
+})
