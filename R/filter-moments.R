@@ -84,7 +84,14 @@ count_cdf <- function(x, mean, variance) {
 count_quantile <- function(p, mean, variance) {
   values <- pmax(round(mean + stats::qnorm(p) * sqrt(variance)), 0)
   # R's search for a quantile is slow where the distribution is as good as normal.
-  skewed <- which(mean > 0 & abs(2 * variance / mean - 1) > 0.03 * sqrt(variance))
+  is_skewed <- mean > 0 & abs(2 * variance / mean - 1) > 0.03 * sqrt(variance)
+  # It may never end where the distribution is as good as gamma.
+  scale <- variance / mean
+  wide <- which(is_skewed & scale > 1e6)
+  values[wide] <- round(
+    stats::qgamma(rep_len(p, length(mean))[wide], (mean / scale)[wide], scale = scale[wide])
+  )
+  skewed <- which(is_skewed & scale <= 1e6)
   values[skewed] <- matching_law(
     stats::qnbinom, stats::qbinom, rep_len(p, length(mean))[skewed], mean[skewed], variance[skewed]
   )

@@ -7,7 +7,11 @@ new_filter <- function(engine, method, params, variables, ...) {
     params = params, times = schedule$times, cells = schedule$cells, counts = schedule$counts,
     variables = variables[c("type", "name", "stratum")], ...
   )
-  structure(with_natural_walks(fields), class = "pal_filter")
+  fields <- with_natural_walks(fields)
+  # Summaries can overflow where the likelihood does not, and an unused latent is never checked.
+  summaries <- intersect(c("mean", "sd", "quantiles", "below", "equal"), names(fields))
+  fields[summaries] <- rapply(fields[summaries], \(x) replace(x, is.nan(x), NA), how = "replace")
+  structure(fields, class = "pal_filter")
 }
 
 #' Filters work on a walk's own scale, on which it is taken to be normal for its mean and its sd

@@ -1,14 +1,15 @@
 # Outbreaks whose transmission drifts: whether Rt's bands and nowcasts cover the truth.
 #
-#   Rscript inst/studies/drift.R [outbreaks = 100]
+#   Rscript inst/studies/drift.R [outbreaks = 200] [days = 120]
 #
 # vignette("trust") has the results.
 
 library(epipal)
 options(epipal.threads = 1)
 
-outbreaks <- as.integer(c(commandArgs(trailingOnly = TRUE), 100)[[1]])
-days <- 120
+arguments <- as.integer(commandArgs(trailingOnly = TRUE))
+outbreaks <- c(arguments, 200)[[1]]
+days <- c(arguments[-1], 120)[[1]]
 people <- 8e6
 # The chances that a case is known 0, 1, 2, ... days after its onset.
 lags <- c(0.1, 0.2, 0.25, 0.2, 0.1, 0.08, 0.05, 0.02)
@@ -56,7 +57,7 @@ try_outbreak <- function(truth) {
 }
 
 set.seed(1)
-simulated <- simulate(complete, 3 * outbreaks, times = seq_len(days))
+simulated <- simulate(complete, 8 * outbreaks, times = seq_len(days))
 # One that has died out would not be nowcast.
 going <- Filter(function(x) sum(utils::tail(x$cases, 7)) >= 70, split(simulated, simulated$sim))
 results <- vapply(going[seq_len(outbreaks)], try_outbreak, numeric(5))

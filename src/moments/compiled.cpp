@@ -1,6 +1,7 @@
 #include "moments/compiled.h"
 
 #include <algorithm>
+#include <numeric>
 #include <set>
 
 #include "filter/liveness.h"
@@ -204,8 +205,8 @@ class Assembler {
       replaced.insert(output.target);
     }
     Exprs inputs = context.params;
-    std::vector<int> targets;
-    for (int i = 0; i < count(inputs); ++i) targets.push_back(i - count(inputs));
+    std::vector<int> targets(inputs.size());
+    std::iota(targets.begin(), targets.end(), -count(inputs));
     for (int v = 0; v < count(slots_); ++v) {
       if (slot(v) == kNone) continue;
       inputs.push_back(graph.input(v));

@@ -109,3 +109,12 @@ test_that("delayed acceptance screens with it where the PAL is far off, and goes
   expect_equal(short$settings$screen, "moments")
   expect_identical(suppressWarnings(update(short, 10))$draws, run(20)$draws)
 })
+
+test_that("a count far too wide for R's search has the quantiles of its gamma limit", {
+  p <- c(0.25, 0.75, 0.975)
+  expect_equal(
+    count_quantile(p, rep(3e6, 3), rep(3e6 + 9e12 / 2, 3)), stats::qnbinom(p, 2, mu = 3e6),
+    tolerance = 1e-5
+  )
+  expect_equal(count_quantile(0.25, 6e15, 2.4e32), stats::qgamma(0.25, 0.15, scale = 4e16))
+})
