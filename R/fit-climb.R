@@ -43,9 +43,28 @@ climb <- function(surface, u, rough = 0) {
   )
 }
 
+#' The axes of the top `u`, or `NULL` if a parameter is so loose that a plateau may be near
+#' @noRd
+peak_axes <- function(surface, u) {
+  curvature <- if (surface$exact) surface_curvature(surface, u)
+  if (length(curvature) > 0 && isTRUE(all(diag(curvature) > 1))) round_axes(curvature)
+}
+
+#' The top of a surface much like one whose top is `u`, on whose `axes` a few steps are enough
+#' @return `NULL` if they are not, or lead far. That takes `climb()`.
+#' @noRd
+climb_nearby <- function(surface, u, axes) {
+  if (is.null(axes) || surface$value(u) == -Inf) {
+    return(NULL)
+  }
+  top <- quasi_newton(surface, u, axes, identity, 1e-4 / max(abs(surface$value(u)), 1))
+  gain <- sum(crossprod(axes, surface$gradient(top))^2) / 2
+  if (gain < 1e-3 && max(abs(top - u)) < 1) list(u = top, converged = TRUE)
+}
+
 #' The best point that `nlminb()` finds from `origin`, moving along the columns of `axes`
 #' @noRd
-quasi_newton <- function(surface, origin, axes, visit) {
+quasi_newton <- function(surface, origin, axes, visit, tolerance = 1e-13) {
   place <- function(z) origin + if (is.null(axes)) z else drop(axes %*% z)
   best <- list(u = origin, value = surface$value(origin))
   loss <- function(z) {
@@ -64,7 +83,9 @@ quasi_newton <- function(surface, origin, axes, visit) {
   }
   # Enough to learn the curvature; past that, a fresh round on new axes does better.
   iterations <- 100 + max(moving_groups(surface, origin))
-  control <- list(iter.max = iterations, eval.max = 3 * iterations, rel.tol = 1e-13, sing.tol = 0)
+  control <- list(
+    iter.max = iterations, eval.max = 3 * iterations, rel.tol = tolerance, sing.tol = 0
+  )
   stats::nlminb(0 * origin, loss, slope, control = control)
   best$u
 }

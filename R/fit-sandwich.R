@@ -210,11 +210,16 @@ simulate_counts <- function(problem, params, nsim, seed, threads = NULL) {
 #' @noRd
 bootstrap_estimates <- function(fit, nsim, seed) {
   problem <- fit_problem(fit)
+  likelihood <- axes <- NULL
+  if (!likelihood_of(fit)$particles) {
+    likelihood <- result_likelihood(fit, problem)
+    transform <- new_transform(fit$model, fit$params, fit$free)
+    axes <- peak_axes(new_surface(likelihood, transform), to_unconstrained(transform))
+  }
   results <- map_pieces(
     simulate_counts(problem, fit$params, nsim, seed), refit_counts,
     problem = problem, fit = fit[c("method", "params", "free", "status", "settings")],
-    likelihood = if (!likelihood_of(fit)$particles) result_likelihood(fit, problem),
-    seed = seed, label = "refit"
+    likelihood = likelihood, axes = axes, seed = seed, label = "refit"
   )
   results <- Filter(Negate(is_failed), results)
   converged <- vapply(results, function(x) x$status$converged, NA)
@@ -222,14 +227,16 @@ bootstrap_estimates <- function(fit, nsim, seed) {
   do.call(rbind, lapply(results[converged], function(x) x$params[fit$free]))
 }
 
-refit_counts <- function(counts, seed, problem, fit, likelihood) {
+refit_counts <- function(counts, seed, problem, fit, likelihood, axes) {
   problem$schedule$counts <- counts
   transform <- new_transform(problem$model, fit$params, fit$free)
   run <- if (is.null(likelihood)) {
     refit_particles(fit, problem, transform, seed)
   } else {
     start <- list(params = fit$params, scatter = FALSE)
-    run_start(start, seed, likelihood$with_counts(counts), transform)
+    likelihood <- likelihood$with_counts(counts)
+    climb_nearby(new_surface(likelihood, transform), to_unconstrained(transform), axes) %||%
+      run_start(start, seed, likelihood, transform)
   }
   list(params = to_natural(transform, run$u), status = list(converged = run$converged))
 }

@@ -124,7 +124,10 @@ shown_titles <- c(
 variable_type <- function(what, model) {
   type <- shown_types[[check_choice(what, names(shown_types))]]
   if (type == "latent" && length(model$latents) == 0) {
-    stop_epipal("{.arg what} is \"latents\", but the model has no latents.")
+    stop_epipal(c(
+      "{.arg what} is \"latents\", but the model has none.",
+      i = "With no latents, use {.val states}, {.val flows} or {.val counts}."
+    ))
   }
   if (type == "flow" && nrow(model$flows) == 0) {
     stop_epipal("{.arg what} is \"flows\", but the model has no flows.")
