@@ -27,7 +27,7 @@
 #' | `"moments"` | The moment filter |
 #' | `"pomp-users"` | The same analysis in pomp and in epipal |
 #' | `"cluster"` | Workers, clusters and checkpoints |
-#' | `"paper"` | The results of Whitehouse, Whiteley and Rimella (2023), and where each is repeated |
+#' | `"paper"` | The studies of Whitehouse, Whiteley and Rimella (2023), repeated |
 #'
 #' @section Options:
 #' * `epipal.threads`: the most threads to use. By default, the cores that

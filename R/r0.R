@@ -21,7 +21,8 @@
 #'
 #' The intervals show the uncertainty of any such path, and that of the parameters: posterior draws,
 #' or for a fit a normal approximation with its `vcov()`. A posterior built on the PAL can be too
-#' narrow, as its `summary()` tells, and so then are these.
+#' narrow, as its `summary()` tells, and so then are these. They are also too narrow where a short
+#' series underestimates the size of a walk: `vignette("trust")` has their coverage.
 #'
 #' @section Conventions:
 #' In `"discrete"` time, the matrix is that of the model as it steps, so the epidemic grows exactly
