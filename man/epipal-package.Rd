@@ -35,7 +35,7 @@ which goes from a CSV file to a forecast.
    \code{"moments"} \tab The moment filter \cr
    \code{"pomp-users"} \tab The same analysis in pomp and in epipal \cr
    \code{"cluster"} \tab Workers, clusters and checkpoints \cr
-   \code{"paper"} \tab The results of Whitehouse, Whiteley and Rimella (2023), and where each is repeated \cr
+   \code{"paper"} \tab The studies of Whitehouse, Whiteley and Rimella (2023), repeated \cr
 }
 }
 

@@ -92,7 +92,8 @@ any moment fit. Latents that are drawn afresh are noise, and are put at their me
 
 The intervals show the uncertainty of any such path, and that of the parameters: posterior draws,
 or for a fit a normal approximation with its \code{vcov()}. A posterior built on the PAL can be too
-narrow, as its \code{summary()} tells, and so then are these.
+narrow, as its \code{summary()} tells, and so then are these. They are also too narrow where a short
+series underestimates the size of a walk: \code{vignette("trust")} has their coverage.
 }
 \section{Conventions}{
 
