@@ -235,8 +235,10 @@ drop_totals <- function(table) {
 
 find_total_rows <- function(table, counts) {
   times <- table$cells[, table$time]
-  total <- is_total(times)
   last <- length(times)
+  # With a column of years before the weeks, the label is in that one.
+  labels <- table$cells[, c(table$time, which(is_calendar_name(table$header)))]
+  total <- rowSums(matrix(is_total(labels), last)) > 0
   if (last > 2 && times[[last]] == "" && all(2 * counts[last, ] == colSums(counts))) {
     total[[last]] <- TRUE
   }

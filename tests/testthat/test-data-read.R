@@ -139,3 +139,11 @@ test_that("a row of totals may have its label in the margin", {
   expect_message(data <- pal_read(path), "row 4 as totals")
   expect_equal(c(data$counts$cases), c(4, 7))
 })
+
+test_that("a row of totals is skipped when its label is in the column of years", {
+  path <- withr::local_tempfile(fileext = ".csv")
+  writeLines(c("YEAR,MMWR_WEEK,cases", "2014,52,4", "2014,53,9", "2015,1,7", "Total,106,20"), path)
+  expect_message(data <- pal_read(path), "totals")
+  expect_equal(data$times, as.Date("2014-12-27") + c(0, 7, 14))
+  expect_equal(c(data$counts$cases), c(4, 9, 7))
+})
