@@ -6,6 +6,8 @@
 most_rounds <- 12
 # A parameter with less curvature than this, on the unconstrained scale, is looked into.
 slight_curvature <- 1e-3
+# A Newton step that would gain less than this is under a twentieth of a standard error.
+converged_gain <- 1e-3
 
 #' @param rough A gain that is too small to be worth another round.
 #' @return The top `u` and its `loglik`, whether it `converged`, the `curvature` there, the `edge`
@@ -25,7 +27,7 @@ climb <- function(surface, u, rough = 0) {
     tolerance <- min(tolerance, rough + 1e-6 + 1e-13 * abs(surface$value(u)))
     curvature <- surface_curvature(surface, u)
     axes <- round_axes(curvature)
-    gain <- sum(crossprod(axes, surface$gradient(u))^2) / 2
+    gain <- newton_gain(surface, u, axes)
     stalled <- round > 1 && surface$value(u) - before < tolerance
     plateau <- list(edge = 0 * u)
     if (gain < tolerance || stalled) {
@@ -38,7 +40,7 @@ climb <- function(surface, u, rough = 0) {
   if (gain < tolerance) u <- newton_step(surface, u, axes)
   visit(u)
   list(
-    u = u, loglik = surface$value(u), converged = gain < 1e-3 && is.null(plateau$better),
+    u = u, loglik = surface$value(u), converged = gain < converged_gain && is.null(plateau$better),
     curvature = curvature, edge = plateau$edge, path = do.call(rbind, path)
   )
 }
@@ -58,8 +60,9 @@ climb_nearby <- function(surface, u, axes) {
     return(NULL)
   }
   top <- quasi_newton(surface, u, axes, identity, 1e-4 / max(abs(surface$value(u)), 1))
-  gain <- sum(crossprod(axes, surface$gradient(top))^2) / 2
-  if (gain < 1e-3 && max(abs(top - u)) < 1) list(u = top, converged = TRUE)
+  if (newton_gain(surface, top, axes) < converged_gain && max(abs(top - u)) < 1) {
+    list(u = top, converged = TRUE)
+  }
 }
 
 #' The best point that `nlminb()` finds from `origin`, moving along the columns of `axes`
@@ -98,6 +101,10 @@ round_axes <- function(curvature) {
   axes <- scale * parts$vectors
   lengths <- pmin(1 / sqrt(abs(parts$values)), 100 / sqrt(colSums(axes^2)))
   axes * rep(lengths, each = nrow(axes))
+}
+
+newton_gain <- function(surface, u, axes) {
+  sum(crossprod(axes, surface$gradient(u))^2) / 2
 }
 
 newton_step <- function(surface, u, axes) {

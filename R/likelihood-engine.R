@@ -9,11 +9,11 @@
 # - `objective`, the function that `pal_objective()` returns;
 # - `with_counts(counts)`: the likelihood of other counts, which are missing in the same places.
 
-engine_likelihood <- function(engine, method = "pal") {
+engine_likelihood <- function(engine, method = "pal",
+                              owners = parameter_blocks(engine, seq_along(engine$model$params))) {
   current <- function() engine <<- refresh_engine(engine)
   list(
-    method = method, has_gradient = TRUE, objective = new_objective(engine),
-    owners = parameter_blocks(engine, seq_along(engine$model$params)),
+    method = method, has_gradient = TRUE, objective = new_objective(engine), owners = owners,
     evaluate = function(params, gradient) {
       if (engine$model$compiled) {
         return(core_loglik(current()$handle, params, gradient))
@@ -21,7 +21,7 @@ engine_likelihood <- function(engine, method = "pal") {
       tryCatch(core_loglik(current()$handle, params, gradient), epipal_invalid_value = identity)
     },
     explain = function(params, gradient = TRUE) engine_loglik(current(), params, gradient),
-    with_counts = function(counts) engine_likelihood(with_counts(current(), counts), method)
+    with_counts = function(counts) engine_likelihood(with_counts(current(), counts), method, owners)
   )
 }
 

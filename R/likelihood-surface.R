@@ -61,7 +61,8 @@ difference_gradient <- function(f, u) {
 #' Minus the Hessian of a surface
 #'
 #' Blocks are at most weakly coupled, so one difference moves a parameter in each of them at once
-#' (Curtis, Powell and Reid, 1974). That is for steering a climb: standard errors take every entry.
+#' (Curtis, Powell and Reid, 1974). The entries between blocks are then zero, and so they are in a
+#' particle fit's standard errors. A deterministic fit's come from `frame_curvature()`, with all.
 #' @noRd
 surface_curvature <- function(surface, u) {
   steps <- (if (surface$exact) 1e-5 else 1e-3) * pmax(abs(u) / 10, 1)
