@@ -125,6 +125,10 @@ core_simulate <- function(handle, params, replicates, seed, threads, variables, 
     .Call(`_epipal_core_simulate`, handle, params, replicates, seed, threads, variables, after_row, start)
 }
 
+core_interleave <- function(parts) {
+    .Call(`_epipal_core_interleave`, parts)
+}
+
 core_primitive <- function(name, a, b, seed) {
     .Call(`_epipal_core_primitive`, name, a, b, seed)
 }

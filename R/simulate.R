@@ -193,7 +193,7 @@ simulation_table <- function(simulation) {
     } else {
       parts[cell_of_strata(stream, model$strata)]
     }
-    as.vector(do.call(rbind, lapply(parts, as.vector)))
+    core_interleave(parts)
   }
 
   shadowed <- variables$type != "stream" & variables$name %in% c(names(model$streams), names(keys))
@@ -218,8 +218,10 @@ blank_open_windows <- function(simulation) {
   values <- simulation$values
   streams <- which(simulation$variables$type == "stream")
   for (cell in seq_along(streams)) {
-    if (simulation$model$streams[[simulation$schedule$cells$stream[[cell]]]]$type == "incidence") {
-      values[[streams[[cell]]]][is.na(simulation$schedule$opens[simulation$rows, cell]), ] <- NA
+    stream <- simulation$model$streams[[simulation$schedule$cells$stream[[cell]]]]
+    is_open <- is.na(simulation$schedule$opens[simulation$rows, cell])
+    if (stream$type == "incidence" && any(is_open)) {
+      values[[streams[[cell]]]][is_open, ] <- NA
     }
   }
   values

@@ -382,6 +382,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_interleave
+Rcpp::NumericVector core_interleave(const Rcpp::List& parts);
+RcppExport SEXP _epipal_core_interleave(SEXP partsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type parts(partsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_interleave(parts));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_primitive
 std::vector<double> core_primitive(const std::string& name, const std::vector<double>& a, const std::vector<double>& b, double seed);
 RcppExport SEXP _epipal_core_primitive(SEXP nameSEXP, SEXP aSEXP, SEXP bSEXP, SEXP seedSEXP) {
@@ -428,6 +438,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_epipal_core_standing_filter", (DL_FUNC) &_epipal_core_standing_filter, 2},
     {"_epipal_core_particle_loglik", (DL_FUNC) &_epipal_core_particle_loglik, 4},
     {"_epipal_core_simulate", (DL_FUNC) &_epipal_core_simulate, 8},
+    {"_epipal_core_interleave", (DL_FUNC) &_epipal_core_interleave, 1},
     {"_epipal_core_primitive", (DL_FUNC) &_epipal_core_primitive, 4},
     {NULL, NULL, 0}
 };

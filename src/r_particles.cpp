@@ -24,6 +24,53 @@ Cloud as_cloud(const Rcpp::NumericMatrix& values, int particles, int width) {
   return cloud;
 }
 
+// Copies variables of each row's cloud into matrices of rows by replicates. It holds some rows
+// back, so as to write whole cache lines.
+class RowWriter {
+ public:
+  RowWriter(const std::vector<int>& variables, int rows, int replicates)
+      : variables_(variables),
+        rows_(rows),
+        held_(std::min(rows, kHeldRows), Cloud(replicates, count(variables))),
+        matrices_(variables.size()) {
+    for (int k = 0; k < count(variables); ++k) {
+      matrices_[k] = Rcpp::NumericMatrix(Rcpp::no_init(rows, replicates));
+    }
+  }
+
+  void add(int row, const Cloud& cloud) {
+    Cloud& held = held_[row % kHeldRows];
+    for (int tile = 0; tile < tiles_for(cloud.particles()); ++tile) {
+      const int lanes = std::min(kTile, cloud.particles() - tile * kTile);
+      for (int k = 0; k < count(variables_); ++k) {
+        std::copy_n(cloud.tile(tile) + (variables_[k] - 1) * kTile, lanes,
+                    held.tile(tile) + k * kTile);
+      }
+    }
+    if ((row + 1) % kHeldRows == 0 || row + 1 == rows_) write(row - row % kHeldRows, row + 1);
+  }
+
+  const Rcpp::List& matrices() const { return matrices_; }
+
+ private:
+  static constexpr int kHeldRows = 8;
+
+  void write(int first_row, int end_row) {
+    for (int k = 0; k < count(variables_); ++k) {
+      double* to = REAL(matrices_[k]) + first_row;
+      for (int i = 0; i < held_[0].particles(); ++i, to += rows_) {
+        const int place = held_[0].place_of(i);
+        for (int r = 0; r < end_row - first_row; ++r) to[r] = held_[r].at_place(place, k);
+      }
+    }
+  }
+
+  const std::vector<int>& variables_;
+  int rows_;
+  std::vector<Cloud> held_;
+  Rcpp::List matrices_;
+};
+
 // A particle filter that is run many times, with the engine that it needs kept alive.
 struct StandingFilter {
   StandingFilter(SEXP handle, FilterOptions options)
@@ -112,21 +159,30 @@ SEXP core_simulate(SEXP handle, const Rcpp::NumericMatrix& params, int replicate
   const bool resumes = start != R_NilValue;
   const epipal::Cloud state =
       resumes ? epipal::as_cloud(start, replicates, compiled.width()) : epipal::Cloud(0, 0);
-  const int rows = compiled.rows() - after_row;
-  Rcpp::List result(variables.size());
-  for (int k = 0; k < epipal::count(variables); ++k) {
-    result[k] = Rcpp::NumericMatrix(Rcpp::no_init(rows, replicates));
-  }
+  epipal::RowWriter writer(variables, compiled.rows() - after_row, replicates);
   return epipal::catching_faults([&]() -> SEXP {
     simulate(compiled,
              {parameters, epipal::key_of(seed), threads, after_row - 1, resumes ? &state : nullptr},
-             epipal::interrupt_poll(), [&](int row, const epipal::Cloud& cloud) {
-               for (int k = 0; k < epipal::count(variables); ++k) {
-                 const epipal::Strided values = cloud.variable(variables[k] - 1);
-                 double* to = REAL(result[k]) + (row - after_row);
-                 for (int i = 0; i < replicates; ++i, to += rows) *to = values[i];
-               }
-             });
-    return result;
+             epipal::interrupt_poll(),
+             [&](int row, const epipal::Cloud& cloud) { writer.add(row - after_row, cloud); });
+    return writer.matrices();
   });
+}
+
+// The first number of each part, then the second of each, and so on. The parts have one length.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector core_interleave(const Rcpp::List& parts) {
+  const std::vector<Rcpp::NumericVector> held(parts.begin(), parts.end());
+  const R_xlen_t length = held.at(0).size();
+  std::vector<const double*> starts;
+  for (const Rcpp::NumericVector& part : held) {
+    if (part.size() != length) throw std::invalid_argument("the parts differ in length");
+    starts.push_back(part.begin());
+  }
+  Rcpp::NumericVector result(Rcpp::no_init(length * parts.size()));
+  double* to = result.begin();
+  for (R_xlen_t i = 0; i < length; ++i) {
+    for (const double* start : starts) *to++ = start[i];
+  }
+  return result;
 }

@@ -17,9 +17,11 @@ EPIPAL_INLINE Vec power(Vec a, Vec b) {
 }
 
 // Comparisons, min, max and select all pass NaN on, so that a check further down sees it.
-template <class T>
-EPIPAL_INLINE T unless_nan(T a, T result) {
-  return a != a ? a : result;  // NOLINT(misc-redundant-expression)
+EPIPAL_INLINE double unless_nan(double a, double result) { return std::isnan(a) ? a : result; }
+// A true comparison sets every bit, which makes a NaN.
+EPIPAL_INLINE Vec unless_nan(Vec a, Vec result) {
+  // NOLINTNEXTLINE(misc-redundant-expression)
+  return reinterpret<Vec>(reinterpret<Bits>(a != a) | reinterpret<Bits>(result));
 }
 
 template <class T, class Condition>

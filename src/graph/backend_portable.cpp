@@ -1,6 +1,12 @@
 // Two lanes, which the compiler turns into SSE2 or NEON.
 #include "graph/backend.h"
 
+#if defined(__SSE2__)
+#include <emmintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
 #define EPIPAL_ISA portable
 #define EPIPAL_LANES 2
 #include "graph/backend_body.h"

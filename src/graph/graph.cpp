@@ -164,7 +164,7 @@ Expr Graph::marker(Expr x) {
 Expr Graph::detach(Expr x) { return is_known(x) ? x : intern({Op::detach, x.level(), x.id}); }
 
 Expr Graph::check(Expr x, int number) {
-  if (x.node().op == Op::check) return x;
+  if (x.node().op == Op::check || is_chance_of_staying(x)) return x;
   if (is_known(x)) {
     bool passes = true;
     for (int call = 0; call < (x.level() == 0 ? 1 : calls_); ++call) {

@@ -7,6 +7,7 @@
 
 #include "graph/op.h"
 #include "random/key.h"
+#include "simd/isa.h"
 
 namespace epipal {
 
@@ -83,7 +84,7 @@ struct Ports {
   Key key = 0;
   int first_particle = 0;
   bool is_last_tile = true;
-  int live_lanes = 0;  // The last tile's other lanes are padding, and cannot fail a check.
+  int live_lanes = kTile;  // The last tile's other lanes are padding, and cannot fail a check.
 };
 
 // Thrown when a check fails.

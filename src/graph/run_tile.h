@@ -7,25 +7,32 @@
 
 namespace epipal::EPIPAL_ISA {
 
+// Work on a tile stops after the vector of its last live lane, or for the cheapest operations after
+// the stretch. Lanes past that vector hold stale numbers, which no result reads.
+constexpr int kStretch = 4 * kLanes;
+
 // A tile register, or a scalar one that stands for every lane.
 struct Operand {
   const double* start;
   bool tiled;
 
-  EPIPAL_INLINE Vec operator[](int vector) const {
-    return tiled ? load(start + vector * kLanes) : all_of(*start);
-  }
   double lane(int i) const { return start[tiled ? i : 0]; }
 
-  EPIPAL_INLINE void copy_to(double* out) const {
-#pragma GCC unroll 8
-    for (int v = 0; v < kVectorsPerTile; ++v) store(out + v * kLanes, (*this)[v]);
+  EPIPAL_INLINE void copy_to(double* out, int lanes) const {
+    const Vec shared = all_of(*start);
+    for (int first = 0; first < lanes; first += kStretch) {
+#pragma GCC unroll 4
+      for (int i = 0; i < kStretch; i += kLanes) {
+        store(out + first + i, tiled ? load(start + first + i) : shared);
+      }
+    }
   }
 
-  EPIPAL_INLINE TileArray lanes() const {
-    TileArray all;
-    copy_to(all.data());
-    return all;
+  // Its lanes in memory, for which a scalar needs the room.
+  EPIPAL_INLINE const double* spread(TileArray& room, int lanes) const {
+    if (tiled) return start;
+    copy_to(room.data(), lanes);
+    return room.data();
   }
 };
 
@@ -44,31 +51,46 @@ struct Registers {
   }
 };
 
-constexpr bool is_one_instruction(Op op) { return op <= Op::mul || op >= Op::mul_add; }
+// An operand whose kind is known when compiling, so that a scalar is read only once.
+template <bool tiled>
+class Reader {
+ public:
+  EPIPAL_INLINE Reader(Registers r, int position)
+      : next_(r.tiles + (tiled ? position : 0)), shared_(all_of(r.scalars[tiled ? 0 : position])) {}
 
-// `tiled` is the instruction's, as a constant, so that a scalar operand is read only once.
-template <Op op, int tiled>
-void apply_to_tile(const Instruction& now, Registers r) {
-  const Vec a = all_of(r.scalars[(tiled & 1) != 0 ? 0 : now.a]);
-  const Vec b = all_of(r.scalars[(tiled & 2) != 0 ? 0 : now.b]);
-  const Vec c = all_of(r.scalars[(tiled & 4) != 0 ? 0 : now.c]);
-  const std::ptrdiff_t at_a = now.a;
-  const std::ptrdiff_t at_b = now.b;
-  const std::ptrdiff_t at_c = now.c;
-  const std::ptrdiff_t out = now.out;
-  // Long operations gain nothing from unrolling, and would be slow to compile.
-  constexpr int kUnrolled = (is_one_instruction(op) ? 8 : 1) * kLanes;
-  for (double* first = r.tiles; first < r.tiles + kTile; first += kUnrolled) {
-#pragma GCC unroll 8
-    for (int i = 0; i < kUnrolled; i += kLanes) {
-      store(first + out + i, apply<op>((tiled & 1) != 0 ? load(first + at_a + i) : a,
-                                       (tiled & 2) != 0 ? load(first + at_b + i) : b,
-                                       (tiled & 4) != 0 ? load(first + at_c + i) : c));
-    }
+  EPIPAL_INLINE Vec next() {
+    if constexpr (!tiled) return shared_;
+    next_ += kLanes;
+    return load(next_ - kLanes);
   }
+
+ private:
+  const double* next_;
+  Vec shared_;
+};
+
+constexpr bool is_cheap(Op op) {
+  return op <= Op::mul || (op >= Op::min && op <= Op::abs) || op >= Op::mul_add;
 }
 
-using TileFunction = void (*)(const Instruction&, Registers);
+template <Op op, int tiled>
+void apply_to_tile(const Instruction& now, Registers r, int lanes) {
+  Reader<(tiled & 1) != 0> a(r, now.a);
+  Reader<(tiled & 2) != 0> b(r, now.b);
+  Reader<(tiled & 4) != 0> c(r, now.c);
+  // Long operations gain nothing from unrolling, and would be slow to compile.
+  constexpr int kUnrolled = is_cheap(op) ? kStretch : kLanes;
+  double* out = r.tiles + now.out;
+  const double* const end = out + lanes;
+  do {
+#pragma GCC unroll 4
+    for (int i = 0; i < kUnrolled; i += kLanes)
+      store(out + i, apply<op>(a.next(), b.next(), c.next()));
+    out += kUnrolled;
+  } while (out < end);
+}
+
+using TileFunction = void (*)(const Instruction&, Registers, int lanes);
 constexpr int kOperandPatterns = 8;
 
 // Patterns that cannot occur share another's code.
@@ -82,22 +104,23 @@ constexpr std::array<TileFunction, sizeof...(index)> tile_functions(
 inline void check_tile(double* x, int check, int live_lanes) {
   // Adding one to the exponent carries into the sign for infinities and NaN.
   Bits flags{};
-#pragma GCC unroll 8
-  for (int i = 0; i < kTile; i += kLanes) {
+#pragma GCC unroll 4
+  for (int i = 0; i < live_lanes; i += kLanes) {
     const Bits bits = reinterpret<Bits>(load(x + i));
     flags |= bits | (bits + 0x0010000000000000ULL);
   }
   const Vec signs = reinterpret<Vec>((flags & 0x8000000000000000ULL) | 0x3FF0000000000000ULL);
   if (lanes_below(signs, Vec{}) == 0) return;
-  for (int i = 0; i < kTile; ++i) {
+  for (int i = 0; i < live_lanes || i % kLanes != 0; ++i) {
     if (!(x[i] >= 0 && x[i] <= kLargest)) x[i] = i < live_lanes ? excuse_rounding(x[i], check) : 0;
   }
 }
 
 inline void weighted_sum_tile(const std::vector<ListEntry>& operands,
-                              const std::vector<double>& weights, Registers r, double* out) {
+                              const std::vector<double>& weights, Registers r, int lanes,
+                              double* out) {
   constexpr int kHeld = 8;  // Vectors of the sum that stay in the processor's registers.
-  for (int first = 0; first < kTile; first += kHeld * kLanes) {
+  for (int first = 0; first < lanes; first += kHeld * kLanes) {
     Vec sums[kHeld] = {};  // NOLINT(modernize-avoid-c-arrays): std::array drops Vec's attributes.
     double shared = 0;
     for (std::size_t i = 0; i < operands.size(); ++i) {
@@ -117,7 +140,7 @@ inline void weighted_sum_tile(const std::vector<ListEntry>& operands,
 inline void call_host_tile(const Program& program, const Instruction& now, Registers r,
                            int live_lanes) {
   std::vector<double> arguments;
-  for (int i = 0; i < kTile; ++i) {
+  for (int i = 0; i < live_lanes || i % kLanes != 0; ++i) {
     arguments.clear();
     for (const ListEntry operand : program.lists[now.a]) {
       arguments.push_back(r[operand].lane(i < live_lanes ? i : 0));
@@ -127,18 +150,21 @@ inline void call_host_tile(const Program& program, const Instruction& now, Regis
 }
 
 inline void draw_tile(const Instruction& now, Registers r, const Ports& ports) {
-  const TileDraws draws{subkey(ports.key, now.c), static_cast<std::uint64_t>(ports.first_particle)};
+  const int lanes = ports.live_lanes;
+  const TileDraws draws{subkey(ports.key, now.c) + ports.first_particle * kGoldenStep, lanes};
   double* out = r.tiles + now.out;
+  TileArray a;
+  TileArray b;
   if (now.op == Op::uniform) {
-    for (int i = 0; i < kTile; i += kLanes) store(out + i, draws.at(i).uniform(0));
+    for (int i = 0; i < lanes; i += kLanes) store(out + i, draws.at(i).uniform(0));
   } else if (now.op == Op::normal) {
-    for (int i = 0; i < kTile; i += kLanes) store(out + i, draws.at(i).normal(0));
+    draw_normal(draws, out);
   } else if (now.op == Op::gamma) {
-    draw_gamma(draws, r.a(now).lanes(), r.b(now).lanes(), out);
+    draw_gamma(draws, r.a(now).spread(a, lanes), r.b(now).spread(b, lanes), out);
   } else if (now.op == Op::binomial) {
-    draw_binomial(draws, r.a(now).lanes(), r.b(now).lanes(), out);
+    draw_binomial(draws, r.a(now).spread(a, lanes), r.b(now).spread(b, lanes), out);
   } else {
-    draw_poisson(draws, r.a(now).lanes(), out);
+    draw_poisson(draws, r.a(now).spread(a, lanes), out);
   }
 }
 
@@ -152,11 +178,12 @@ inline void gather_tile(const Instruction& now, const Ports& ports, double* out)
   const int* next_parents = parents + (!is_last_block       ? ports.block_stride
                                        : ports.is_last_tile ? 0
                                                             : kTile);
-  for (int first = 0; first < kTile; first += kPerCacheLine) {
+  const std::ptrdiff_t lanes = ports.live_lanes;
+  for (std::ptrdiff_t first = 0; first < lanes; first += kPerCacheLine) {
     __builtin_prefetch(next_variable + next_parents[first], 0, 2);
-#pragma GCC unroll 8
-    for (int i = first; i < first + kPerCacheLine; i += kLanes) {
-      store(out + i, gather(variable, parents + i));
+#pragma GCC unroll 4
+    for (int i = 0; i < kPerCacheLine; i += kLanes) {
+      store(out + first + i, gather(variable, parents + first + i));
     }
   }
 }
@@ -167,30 +194,31 @@ inline void run_tile(const Program& program, const double* scalars, double* tile
       tile_functions(std::make_index_sequence<static_cast<int>(Op::uniform) * kOperandPatterns>());
   constexpr std::ptrdiff_t kVariable = kTile;
   const Registers r{scalars, tiles};
+  const int lanes = ports.live_lanes;
   for (const Instruction* now = program.body.data();; ++now) {
     if (is_arithmetic(now->op)) {
-      kArithmetic[static_cast<int>(now->op) * kOperandPatterns + now->tiled](*now, r);
+      kArithmetic[static_cast<int>(now->op) * kOperandPatterns + now->tiled](*now, r, lanes);
       continue;
     }
     double* out = tiles + now->out;
     switch (now->op) {
       case Op::check:
-        check_tile(tiles + now->a, now->c, ports.live_lanes);
+        check_tile(tiles + now->a, now->c, lanes);
         break;
       case Op::linear:
-        weighted_sum_tile(program.lists[now->a], program.weights[now->b], r, out);
+        weighted_sum_tile(program.lists[now->a], program.weights[now->b], r, lanes, out);
         break;
       case Op::external:
-        call_host_tile(program, *now, r, ports.live_lanes);
+        call_host_tile(program, *now, r, lanes);
         break;
       case Op::input:
         gather_tile(*now, ports, out);
         break;
       case Op::given:
-        Operand{ports.given + now->a * kVariable, true}.copy_to(out);
+        Operand{ports.given + now->a * kVariable, true}.copy_to(out, lanes);
         break;
       case Op::output:
-        r.a(*now).copy_to(ports.output + now->b * kVariable);
+        r.a(*now).copy_to(ports.output + now->b * kVariable, lanes);
         break;
       case Op::end:
         return;

@@ -12,4 +12,7 @@ Expr simplify(Op op, Expr a, Expr b, Expr c);
 // rounding, so it is kept for hazards, where nothing exact is at stake.
 Expr regroup(Expr product);
 
+// Whether `x` is 1 - leave(hazard), with the latter checked. It then needs no check of its own.
+bool is_chance_of_staying(Expr x);
+
 }  // namespace epipal

@@ -1,4 +1,5 @@
-// Elementary functions of vectors, accurate to a few units in the last place.
+// Elementary functions of vectors, accurate to a few units in the last place. Coefficients in
+// decimals are those of Taylor's series, economised with Chebyshev's polynomials.
 #pragma once
 
 #include "simd/special.h"
@@ -32,29 +33,33 @@ EPIPAL_INLINE SplitExp<T> split_exp(T x) {
   const T r = (x - k * kLog2High) - k * kLog2Low;
   const T r2 = r * r;
   const T r4 = r2 * r2;
-  const T low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
-  const T middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
-  const T high =
-      (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600 + r * (1. / 6227020800));
+  const T low = (0.5000000000000001 + r * 0.1666666666666667) +
+                r2 * (0.04166666666662413 + r * 0.008333333333326136);
+  const T middle = (0.001388888891721154 + r * 0.00019841269874817515) +
+                   r2 * (2.4801521299750923e-05 + r * 2.75572554044176e-06);
+  const T high = 2.7620086491464514e-07 + r * 2.5105215165649368e-08;
   return {reinterpret<T>(reinterpret<Integer>(shifted) << 52),
           r + r2 * (low + r4 * (middle + r4 * high))};
 }
 
 constexpr double kExpRange = 708;
 
-EPIPAL_INLINE Vec exp(Vec x) {
+// For |x| < kExpRange.
+EPIPAL_INLINE Vec exp_in_range(Vec x) {
   const auto [scale, excess] = split_exp<Vec, Bits>(x);
-  const Vec result = x < -kExpRange ? Vec{} : scale * excess + scale;
-  const unsigned large = lanes_below(all_of(kExpRange), x);
-  return large != 0 ? patch(result, large, x, std::exp) : result;
+  return scale * excess + scale;
+}
+
+EPIPAL_INLINE Vec exp(Vec x) {
+  const Vec result = x < -kExpRange ? Vec{} : exp_in_range(x);
+  return patch(result, lanes_below(all_of(kExpRange), x), x, std::exp);
 }
 
 EPIPAL_INLINE Vec expm1(Vec x) {
   if (all_below(abs(x), 1. / 64)) return expm1_near_zero(x);
   const auto [scale, excess] = split_exp<Vec, Bits>(x);
   const Vec result = scale * excess + (scale - 1);
-  const unsigned extreme = lanes_outside(x, -kExpRange, kExpRange);
-  return extreme != 0 ? patch(result, extreme, x, std::expm1) : result;
+  return patch(result, lanes_below(all_of(kExpRange), abs(x)), x, std::expm1);
 }
 
 // Every step of every filter calls this, and the C library's is several times slower.
@@ -65,58 +70,72 @@ EPIPAL_INLINE double expm1(double x) {
   return scale * excess + (scale - 1);
 }
 
+// A positive normal number as 2^exponent (1 + excess), with 1 + excess in [sqrt(1/2), sqrt(2)).
+struct SplitLog {
+  Vec exponent;
+  Vec excess;
+
+  EPIPAL_INLINE explicit SplitLog(Vec x) {
+    constexpr std::uint64_t kSqrtHalf = 0x3FE6A09E667F3BCDULL;
+    constexpr std::uint64_t kOne = 0x3FF0000000000000ULL;
+    const Bits bits = reinterpret<Bits>(x) + (kOne - kSqrtHalf);
+    exponent = reinterpret<Vec>((bits >> 52) | 0x4330000000000000ULL) - (0x1p52 + 1023);
+    excess = reinterpret<Vec>((bits & 0x000FFFFFFFFFFFFFULL) + kSqrtHalf) - 1;
+  }
+
+  // By log(1 + excess) = 2 atanh(excess / (2 + excess)).
+  EPIPAL_INLINE Vec log() const {
+    const Vec s = excess / (2 + excess);
+    const Vec z = s * s;
+    const Vec z2 = z * z;
+    const Vec low =
+        (2 + z * 0.666666666666667) + z2 * (0.3999999999989899 + z * 0.2857142862618015);
+    const Vec high = (0.22222211104970363 + z * 0.18182891089251632) +
+                     z2 * (0.15331662002521276 + z * 0.14617127785613476);
+    return exponent * (kLog2High + kLog2Low) + s * (low + z2 * z2 * high);
+  }
+};
+
+// For a positive normal number.
+EPIPAL_INLINE Vec log_in_range(Vec x) { return SplitLog(x).log(); }
+
+// For a finite x > -1.
+EPIPAL_INLINE Vec log1p_in_range(Vec x) {
+  SplitLog split(1 + x);
+  split.excess = split.exponent == 0 ? x : split.excess;
+  return split.log();
+}
+
 EPIPAL_INLINE Vec log(Vec x) {
-  // x = 2^e m with m in [sqrt(1/2), sqrt(2)), and log(m) = 2 atanh((m - 1) / (m + 1)).
-  constexpr std::uint64_t kSqrtHalf = 0x3FE6A09E667F3BCDULL;
-  constexpr std::uint64_t kOne = 0x3FF0000000000000ULL;
-  const Bits bits = reinterpret<Bits>(x) + (kOne - kSqrtHalf);
-  const Vec e = reinterpret<Vec>((bits >> 52) | 0x4330000000000000ULL) - (0x1p52 + 1023);
-  const Vec m = reinterpret<Vec>((bits & 0x000FFFFFFFFFFFFFULL) + kSqrtHalf);
-  const Vec s = (m - 1) / (m + 1);
-  const Vec z = s * s;
-  const Vec z2 = z * z;
-  const Vec low = (2. / 3 + z * (2. / 5)) + z2 * (2. / 7 + z * (2. / 9));
-  const Vec high = (2. / 11 + z * (2. / 13)) + z2 * ((2. / 15 + z * (2. / 17)) + z2 * (2. / 19));
-  const Vec result = e * (kLog2High + kLog2Low) + s * (2 + z * (low + z2 * z2 * high));
-  const unsigned extreme = lanes_outside(x, 0x1p-1022, kInfinity);
-  return extreme != 0 ? patch(result, extreme, x, std::log) : result;
+  return patch(log_in_range(x), lanes_outside(x, 0x1p-1022, kInfinity), x, std::log);
 }
 
 EPIPAL_INLINE Vec log1p(Vec x) {
-  const Vec sum = 1 + x;
-  const Vec result = log(sum) + (x - (sum - 1)) / sum;
-  const unsigned extreme = lanes_outside(sum, 0, kInfinity);
-  return extreme != 0 ? patch(result, extreme, x, std::log1p) : result;
+  return patch(log1p_in_range(x), lanes_outside(x, -1, kInfinity), x, std::log1p);
 }
 
 // For |x| <= pi / 2.
 EPIPAL_INLINE Vec sin_near_zero(Vec x) {
   const Vec z = x * x;
   const Vec z2 = z * z;
-  const Vec low = (-1. / 6 + z * (1. / 120)) + z2 * (-1. / 5040 + z * (1. / 362880));
-  const Vec high =
-      (-1. / 39916800 + z * (1. / 6227020800)) +
-      z2 * ((-1. / 1307674368000 + z * (1. / 355687428096000)) + z2 * (-1. / 121645100408832000.));
-  return x + x * z * (low + z2 * z2 * high);
+  const Vec low =
+      (1 - z * 0.1666666666666665) + z2 * (0.008333333333325942 - z * 0.00019841269836472702);
+  const Vec high = (2.7557318056300936e-06 - z * 2.5051972968000084e-08) +
+                   z2 * (1.6050973859144796e-10 - z * 7.408075917649723e-13);
+  return x * (low + z2 * z2 * high);
 }
 
-EPIPAL_INLINE Vec stirling_series(Vec x) {
+// Most arguments are counts of people, which a table gives far sooner than the series.
+EPIPAL_INLINE Vec factorial_remainder(Vec x) {
+  const Bits index = reinterpret<Bits>(x + 0x1p52) & (kTabulatedCounts - 1);
+  const Vec tabulated = reinterpret<Vec>(index | 0x4330000000000000ULL) - 0x1p52;
+  if (all_below(abs(x - tabulated), std::numeric_limits<double>::min()))
+    return gather(kCountRemainders.data(), index);
   const Vec inverse = 1 / x;
   const Vec z = inverse * inverse;
-  return (1. / 12 - z * (1. / 360 - z * (1. / 1260 - z * (1. / 1680 - z * (1. / 1188))))) * inverse;
-}
-
-EPIPAL_INLINE Vec stirling_error(Vec x) {
-  const unsigned small = lanes_below(x, all_of(kStirlingFrom));
-  const Vec result = stirling_series(x);
-  return small != 0 ? patch(result, small, x, epipal::stirling_error) : result;
-}
-
-EPIPAL_INLINE Vec factorial_remainder(Vec x) {
-  const unsigned small = lanes_below(x, all_of(kStirlingFrom));
-  const Vec large = x < kStirlingFrom ? all_of(kStirlingFrom) : x;
-  const Vec result = stirling_series(large) + (0.5 * log(large) + kLogSqrtTwoPi);
-  return small != 0 ? patch(result, small, x, epipal::factorial_remainder) : result;
+  const Vec series = 1. / 12 - z * (1. / 360 - z * (1. / 1260 - z * (1. / 1680 - z * (1. / 1188))));
+  const Vec result = series * inverse + (0.5 * log_in_range(x) + kLogSqrtTwoPi);
+  return patch(result, lanes_outside(x, kStirlingFrom, kInfinity), x, epipal::factorial_remainder);
 }
 
 using epipal::factorial_remainder;

@@ -8,34 +8,23 @@ namespace epipal {
 
 namespace {
 
-constexpr int kTableSize = static_cast<int>(kStirlingFrom);
-
 double stirling_series(double x) {
   const double z = 1 / (x * x);
   return (1. / 12 - z * (1. / 360 - z * (1. / 1260 - z * (1. / 1680 - z / 1188)))) / x;
 }
 
 // Climbs to where the series holds, through (x + 1)! = (x + 1) x!.
-double stirling_error_by_recurrence(double x) {
-  double error = 0;
-  for (; x < kStirlingFrom; x += 1) error += (x + 0.5) * std::log1p(1 / x) - 1;
-  return error + stirling_series(x);
+double remainder_by_series(double x) {
+  double remainder = kLogSqrtTwoPi + 0.5 * std::log(x);
+  for (; x < kStirlingFrom; x += 1) remainder += (x + 0.5) * std::log1p(1 / x) - 1;
+  return remainder + stirling_series(x);
 }
 
-struct SmallCounts {
-  SmallCounts() noexcept {
-    for (int k = 1; k < kTableSize; ++k) {
-      error[k] = stirling_error_by_recurrence(k);
-      remainder[k] = error[k] + kLogSqrtTwoPi + 0.5 * std::log(k);
-    }
-  }
-  std::array<double, kTableSize> error{};
-  std::array<double, kTableSize> remainder{};
-};
-
-const SmallCounts kSmallCounts;
-
-bool is_small_count(double x) { return x >= 0 && x < kTableSize && x == static_cast<int>(x); }
+std::array<double, kTabulatedCounts> tabulate_remainders() noexcept {
+  std::array<double, kTabulatedCounts> table{};
+  for (int k = 1; k < kTabulatedCounts; ++k) table[k] = remainder_by_series(k);
+  return table;
+}
 
 // The lower tail by its power series, which has no cancellation.
 double gamma_log_cdf(double x, double shape) {
@@ -56,15 +45,12 @@ double gamma_log_cdf(double x, double shape) {
 
 }  // namespace
 
-double stirling_error(double x) {
-  if (!(x > 0)) return kNaN;
-  if (is_small_count(x)) return kSmallCounts.error[static_cast<int>(x)];
-  return stirling_error_by_recurrence(x);
-}
+const std::array<double, kTabulatedCounts> kCountRemainders = tabulate_remainders();
 
 double factorial_remainder(double x) {
-  if (is_small_count(x)) return kSmallCounts.remainder[static_cast<int>(x)];
-  return stirling_error(x) + kLogSqrtTwoPi + 0.5 * std::log(x);
+  if (!(x >= 0)) return kNaN;
+  const bool is_tabulated = x < kTabulatedCounts && x == static_cast<int>(x);
+  return is_tabulated ? kCountRemainders[static_cast<int>(x)] : remainder_by_series(x);
 }
 
 double factorial_remainder_slope(double x) {

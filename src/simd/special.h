@@ -1,6 +1,7 @@
 // Special functions of one number. They are thread-safe, which std::lgamma is not.
 #pragma once
 
+#include <array>
 #include <limits>
 
 namespace epipal {
@@ -19,8 +20,9 @@ constexpr double kStirlingFrom = 12;
 // log(x!) - (x log x - x). Densities written with it keep their digits at counts in the billions.
 double factorial_remainder(double x);
 double factorial_remainder_slope(double x);
-// log(x!) less Stirling's formula, for x > 0.
-double stirling_error(double x);
+// Its values at 0, 1, 2 and so on. The number of them is a power of two.
+constexpr int kTabulatedCounts = 1024;
+extern const std::array<double, kTabulatedCounts> kCountRemainders;
 
 double normal_cdf(double x);
 double normal_quantile(double p);

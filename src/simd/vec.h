@@ -42,12 +42,13 @@ EPIPAL_INLINE Vec load(const double* from) {
 EPIPAL_INLINE void store(double* to, Vec x) { std::memcpy(to, &x, sizeof x); }
 
 // Built in one expression, so that the loads do not wait for each other.
-template <std::size_t... lane>
-EPIPAL_INLINE Vec gather(const double* from, const int* at, std::index_sequence<lane...> /*all*/) {
-  return Vec{from[at[lane]]...};
+template <class V, class T, class Places, std::size_t... lane>
+EPIPAL_INLINE V gather(const T* from, Places at, std::index_sequence<lane...> /*all*/) {
+  return V{from[at[lane]]...};
 }
-EPIPAL_INLINE Vec gather(const double* from, const int* at) {
-  return gather(from, at, std::make_index_sequence<kLanes>());
+template <class V = Vec, class T, class Places>
+EPIPAL_INLINE V gather(const T* from, Places at) {
+  return gather<V>(from, at, std::make_index_sequence<kLanes>());
 }
 
 EPIPAL_INLINE double total(Vec x) {
@@ -55,6 +56,8 @@ EPIPAL_INLINE double total(Vec x) {
   for (int i = 0; i < kLanes; ++i) sum += x[i];
   return sum;
 }
+
+EPIPAL_INLINE Vec abs(Vec x) { return reinterpret<Vec>(reinterpret<Bits>(x) & (~0ULL >> 1)); }
 
 // Bit i of lanes_below(a, b) says whether a[i] < b[i].
 #if EPIPAL_LANES == 8
@@ -67,6 +70,22 @@ EPIPAL_INLINE unsigned lanes_below(Vec a, Vec b) {
 }
 EPIPAL_INLINE Vec sqrt(Vec x) { return _mm256_sqrt_pd(x); }
 EPIPAL_INLINE Vec floor(Vec x) { return _mm256_floor_pd(x); }
+#elif defined(__SSE2__)
+EPIPAL_INLINE unsigned lanes_below(Vec a, Vec b) { return _mm_movemask_pd(_mm_cmplt_pd(a, b)); }
+EPIPAL_INLINE Vec sqrt(Vec x) { return _mm_sqrt_pd(x); }
+// SSE2 cannot round, but adding 2^52 with the number's own sign leaves no room for a fraction.
+EPIPAL_INLINE Vec floor(Vec x) {
+  const Vec size = abs(x);
+  const Vec shift = _mm_or_pd(_mm_xor_pd(x, size), all_of(0x1p52));
+  const Vec nearest = size < 0x1p52 ? (x + shift) - shift : x;
+  return nearest - (nearest > x ? all_of(1) : Vec{});
+}
+#elif defined(__aarch64__)
+EPIPAL_INLINE unsigned lanes_below(Vec a, Vec b) {
+  return vaddvq_u64(vandq_u64(vcltq_f64(a, b), uint64x2_t{1, 2}));
+}
+EPIPAL_INLINE Vec sqrt(Vec x) { return vsqrtq_f64(x); }
+EPIPAL_INLINE Vec floor(Vec x) { return vrndmq_f64(x); }
 #else
 EPIPAL_INLINE unsigned lanes_below(Vec a, Vec b) {
   return (a[0] < b[0] ? 1U : 0U) | (a[1] < b[1] ? 2U : 0U);
@@ -86,15 +105,19 @@ EPIPAL_INLINE bool all_below(Vec x, double high) {
   return lanes_below(x, all_of(high)) == kAllLanes;
 }
 
-EPIPAL_INLINE Vec abs(Vec x) { return reinterpret<Vec>(reinterpret<Bits>(x) & (~0ULL >> 1)); }
-
 // Replaces the chosen lanes of `result` by a scalar function of `x`.
-inline Vec patch(Vec result, unsigned lanes, Vec x, double (*function)(double)) {
+__attribute__((noinline)) inline Vec replace_lanes(Vec result, unsigned lanes, Vec x,
+                                                   double (*function)(double)) {
   for (; lanes != 0; lanes &= lanes - 1) {
     const int lane = __builtin_ctz(lanes);
     result[lane] = function(x[lane]);
   }
   return result;
+}
+
+// The same where there are seldom any, so that the loops around it keep their registers.
+EPIPAL_INLINE Vec patch(Vec result, unsigned lanes, Vec x, double (*function)(double)) {
+  return __builtin_expect(lanes != 0, 0) ? replace_lanes(result, lanes, x, function) : result;
 }
 
 // The same words for one number, so that templates serve both types.
@@ -104,7 +127,9 @@ using std::sqrt;
 EPIPAL_INLINE bool all_below(double x, double high) { return x < high; }
 
 EPIPAL_INLINE double by_lane(double (*function)(double), double x) { return function(x); }
-inline Vec by_lane(double (*function)(double), Vec x) { return patch(x, kAllLanes, x, function); }
+inline Vec by_lane(double (*function)(double), Vec x) {
+  return replace_lanes(x, kAllLanes, x, function);
+}
 
 EPIPAL_INLINE double by_lane(double (*function)(double, double), double x, double y) {
   return function(x, y);
