@@ -97,11 +97,10 @@ bench_smc <- function() {
     portable = with_set("portable", pal_smc(model, data)),
     rounds = 5
   )
-  target <- if ("avx512" %in% sets) 60 else 35
-  report_ratio("Rotavirus OvOv PALSMC: pomp / ours", time$pomp, time$ours, at_least = target)
+  report_ratio("Rotavirus OvOv PALSMC: pomp / ours", time$pomp, time$ours, at_least = 90)
   report_ratio("  without summaries", time$pomp, time$bare)
   if ("avx2" %in% sets) report_ratio("  held to AVX2", time$pomp, time$avx2, at_least = 35)
-  report_ratio("  held to the portable code", time$pomp, time$portable)
+  report_ratio("  held to the portable code", time$pomp, time$portable, at_least = 35)
   for (n in c(10000, 100)) {
     time <- time_each(
       one = pal_smc(model, data, particles = n),
@@ -124,13 +123,30 @@ bench_exact <- function() {
     guided = pal_pfilter(model, data, at)
   )
   what <- "School bootstrap filter, 10,000 particles: pomp / ours"
-  report_ratio(what, time$pomp_many, time$bootstrap, at_least = 5)
+  report_ratio(what, time$pomp_many, time$bootstrap, at_least = 12)
   set.seed(1)
   theirs <- stats::sd(replicate(1000, pomp::logLik(pomp::pfilter(peer, Np = 1000))))
   ours <- stats::sd(replicate(1000, pal_pfilter(model, data, at)$loglik))
   gain <- theirs^2 * time$pomp / (ours^2 * time$guided)
   detail <- sprintf("sd %.2f and %.2f; %s", theirs, ours, versus(time$pomp, time$guided))
   report("School guided filter, variance x time: pomp / ours", gain, detail, at_least = 30)
+}
+
+# 1,000 steps of 16 age groups. The filter sees the cases alone, as the other streams would kill it.
+bench_simulate <- function() {
+  model <- ages_model()
+  times <- 1:250
+  counts <- ages_counts(model, times)
+  counts[c("admissions", "deaths")] <- NA_real_
+  data <- pal_data(counts)
+  filter <- function() pal_pfilter(model, data, particles = 256, proposal = "bootstrap")$loglik
+  stopifnot(is.finite(filter()))
+  time <- time_each(
+    one = simulate(model, times = times), batch = simulate(model, 256, times = times),
+    filter = filter()
+  )
+  report_ratio("One simulation / a replicate of 256", time$one, time$batch / 256, at_most = 10)
+  report_ratio("256 simulations / their bootstrap filter", time$batch, time$filter, at_most = 2)
 }
 
 bench_rotavirus_fit <- function() {

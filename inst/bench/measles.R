@@ -22,7 +22,7 @@ bench_measles <- function() {
   detail <- sprintf("%s; log-likelihoods %.0f and %.0f", versus(theirs, seconds), expected, ours())
   report(
     "Measles, 5,000 particles: plain C++ / ours on two threads", theirs / seconds, detail,
-    at_least = 8
+    at_least = 12
   )
   used <- measured_in_new_process(
     c(source_study("measles-models.R"), "model <- measles_model(); data <- measles_data()"),

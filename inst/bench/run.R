@@ -1,6 +1,6 @@
 # Measures epipal beside its peers, on the installed package. From the repository's root:
 #
-#   Rscript inst/bench/run.R                 all the groups, in about a quarter of an hour
+#   Rscript inst/bench/run.R                 all the groups, in about 20 minutes
 #   Rscript inst/bench/run.R pal smc         only these
 #
 # Each figure is a ratio within this run. Leave the machine otherwise idle. It needs pomp, and for
@@ -18,6 +18,7 @@ for (file in c("measure", "peers", "filters", "moments", "measles", "samplers", 
 
 groups <- list(
   startup = bench_startup, pal = bench_pal, smc = bench_smc, exact = bench_exact,
+  simulate = bench_simulate,
   moments = bench_moments, language = bench_language, fit = bench_rotavirus_fit,
   measles = bench_measles, scaling = bench_scaling,
   spatpomp = bench_spatpomp, da = bench_delayed_acceptance, stan = bench_stan,

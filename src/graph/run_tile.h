@@ -120,7 +120,7 @@ inline void weighted_sum_tile(const std::vector<ListEntry>& operands,
                               const std::vector<double>& weights, Registers r, int lanes,
                               double* out) {
   constexpr int kHeld = 8;  // Vectors of the sum that stay in the processor's registers.
-  for (int first = 0; first < lanes; first += kHeld * kLanes) {
+  for (std::ptrdiff_t first = 0; first < lanes; first += kHeld * kLanes) {
     Vec sums[kHeld] = {};  // NOLINT(modernize-avoid-c-arrays): std::array drops Vec's attributes.
     double shared = 0;
     for (std::size_t i = 0; i < operands.size(); ++i) {
@@ -129,8 +129,9 @@ inline void weighted_sum_tile(const std::vector<ListEntry>& operands,
         shared += weights[i] * *x.start;
         continue;
       }
+      const double* from = x.start + first;
 #pragma GCC unroll 8
-      for (int v = 0; v < kHeld; ++v) sums[v] += weights[i] * load(x.start + first + v * kLanes);
+      for (int v = 0; v < kHeld; ++v, from += kLanes) sums[v] += weights[i] * load(from);
     }
 #pragma GCC unroll 8
     for (int v = 0; v < kHeld; ++v) store(out + first + v * kLanes, sums[v] + shared);

@@ -142,10 +142,16 @@ inline LaneSet attempt_packed(Sampler sampler, LaneSet pending, Attempts tile, d
   return rejected;
 }
 
-inline LaneSet attempt_whole(Sampler sampler, Attempts tile, double* out) {
+// The same where every live lane is pending. The rest of the last vector is left zero.
+inline LaneSet attempt_in_place(Sampler sampler, int live_lanes, Attempts tile, double* out) {
+  const int last = (live_lanes - 1) / kLanes * kLanes;
+  tile.size = last + kLanes;
   sampler(tile, out);
+  Vec numbers{};
+  for (int i = 0; i < kLanes; ++i) numbers[i] = i;
+  store(out + last, numbers < all_of(live_lanes - last) ? load(out + last) : Vec{});
   LaneSet rejected = 0;
-  for (int lane = 0; lane < kTile; lane += kLanes) {
+  for (int lane = 0; lane <= last; lane += kLanes) {
     rejected |= LaneSet{lanes_below(load(out + lane), Vec{})} << lane;
   }
   return rejected;
@@ -158,8 +164,9 @@ inline void draw_by_rejection(Sampler sampler, TileDraws draws, LaneSet pending,
   constexpr int kMostRounds = 200;
   Attempts tile{a, b, kLaneOffsets.data(), draws.start, kTile};
   for (int round = 0; pending != 0 && round < kMostRounds; ++round) {
-    pending = pending == first_lanes(kTile) ? attempt_whole(sampler, tile, out)
-                                            : attempt_packed(sampler, pending, tile, out);
+    pending = pending == first_lanes(draws.live_lanes)
+                  ? attempt_in_place(sampler, draws.live_lanes, tile, out)
+                  : attempt_packed(sampler, pending, tile, out);
     tile.start += Attempts::kNumbersEach * Draws::kNext;
   }
   for (; pending != 0; pending &= pending - 1) out[__builtin_ctzll(pending)] = kNaN;

@@ -51,6 +51,7 @@ EPIPAL_INLINE Vec exp_in_range(Vec x) {
 }
 
 EPIPAL_INLINE Vec exp(Vec x) {
+  if (all_below(x, -kExpRange)) return Vec{};
   const Vec result = x < -kExpRange ? Vec{} : exp_in_range(x);
   return patch(result, lanes_below(all_of(kExpRange), x), x, std::exp);
 }

@@ -45,11 +45,12 @@ random_surveillance <- function(seed) {
   dist <- pick("binomial", "poisson", "negbin", "normal")
   lag <- function() pick(list(NULL, ~ gamma(2, 2 / wait), c(0.5, 0.3, 0.2)))
   strata <- pick(list(NULL, list(age = c("young", "old"), region = c("north", "south"))))
+  truncation <- if (dist != "normal") lag()
   observe <- list(
     cases = pal_incidence(
       "onset", 0.3,
       dist = dist, size = if (dist == "negbin") 30, sd = if (dist == "normal") ~ 3 + expected / 8,
-      delay = lag(), truncation = if (dist != "normal") lag(), by = if (!is.null(strata)) "region"
+      delay = lag(), truncation = truncation, by = if (!is.null(strata)) "region"
     ),
     immune = pal_proportion("R", 60, size = pick(list(NULL, 40)), by = names(strata)[1]),
     sewage = pal_measure(~ I * wait / 100, 0.4)
@@ -66,5 +67,15 @@ random_surveillance <- function(seed) {
     observe = observe[c(TRUE, by_chance(0.5), by_chance(0.5))],
     params = list(beta0 = 0.8, wait = 1.5)
   )
-  list(model = model, data = simulate(model, times = 1:7))
+  # A simulation's counts are complete. Left so, they are outliers, and starve the exact filter.
+  data <- simulate(model, times = 1:7)
+  data$cases <- round(data$cases * share_known(truncation, 7 - data$time))
+  list(model = model, data = data)
+}
+
+share_known <- function(truncation, days) {
+  if (inherits(truncation, "formula")) {
+    return(stats::pgamma(days + 0.5, 2, 2 / 1.5))
+  }
+  cumsum(c(truncation %||% 1, numeric(7)))[days + 1]
 }
