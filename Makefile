@@ -1,5 +1,5 @@
 .PHONY: help install document data studies bench format lint test check check-cran
-.PHONY: asan tsan gctorture fuzz limits clean
+.PHONY: asan tsan gctorture fuzz limits platforms clean
 
 help: ## List the targets
 	@grep -E '^[a-z-]+:.*##' Makefile | sed 's/:.*## /: /'
@@ -55,6 +55,9 @@ fuzz: install ## Try 10,000 random models, parameters and damaged objects
 
 limits: install ## Pass each limit under caps on memory and time
 	Rscript tools/limits.R
+
+platforms: ## Build with libc++, with mingw-w64 and for aarch64, and test the core where it can run
+	for platform in libc++ mingw aarch64; do bash tools/platforms.sh $$platform || exit 1; done
 
 clean: ## Remove what building leaves behind
 	find src \( -name '*.o' -o -name '*.so' -o -name '*.dll' \) -delete

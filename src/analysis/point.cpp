@@ -1,5 +1,8 @@
 #include "analysis/point.h"
 
+#include <algorithm>
+#include <iterator>
+
 namespace epipal {
 
 namespace {

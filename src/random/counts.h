@@ -59,7 +59,7 @@ EPIPAL_INLINE void walk_up(const Recurrence& terms, int first, double* values) {
   }
 }
 
-inline void invert(Attempts attempts, const Recurrence& terms, double* values) {
+EPIPAL_INLINE void invert(Attempts attempts, const Recurrence& terms, double* values) {
   constexpr int kAtOnce = 4;
   for (int i = 0; i < attempts.size; i += kLanes) store(values + i, attempts.draws(i).uniform(0));
   int i = 0;
@@ -215,7 +215,8 @@ inline void draw_binomial(TileDraws draws, const double* n, const double* p, dou
   TileArray rarer;
   TileArray mean;
   unsigned likely = 0;
-  for (int lane = 0; lane < draws.live_lanes; lane += kLanes) {
+  // There is always a first vector, which GCC must see to know that the arrays are filled.
+  for (int lane = 0; lane == 0 || lane < draws.live_lanes; lane += kLanes) {
     const Vec chance = load(p + lane);
     const Vec smaller = 1 - chance < chance ? 1 - chance : chance;
     likely |= lanes_below(smaller, chance);

@@ -23,6 +23,11 @@ struct Draws {
   // Between a particle's numbers lie far more places than there are particles.
   static constexpr std::uint64_t kNext = kGoldenStep * 0x9E3779B97F4BULL;
 
+  struct Pair {
+    Vec first;
+    Vec second;
+  };
+
   Bits places;
 
   EPIPAL_INLINE static Draws at(const std::uint64_t* offsets, std::uint64_t start) {
@@ -43,7 +48,7 @@ struct Draws {
   }
 
   // Two uniforms for the cost of one. Each has 32 bits, as those of R's own generator have.
-  EPIPAL_INLINE std::pair<Vec, Vec> two_uniforms(int index) const {
+  EPIPAL_INLINE Pair two_uniforms(int index) const {
     const Bits x = bits(index);
     constexpr std::uint64_t kScale = 0x4130000000000000ULL;  // 2^20, whose last place is 2^-32.
     constexpr double kOffset = 0x1p20 - 0x1p-33;

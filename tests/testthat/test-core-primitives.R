@@ -3,6 +3,7 @@ test_that("vector functions agree with R's on every instruction set", {
   wide <- c(stats::rnorm(3000) * 10^stats::runif(3000, -12, 2.5), 0, -Inf, Inf, NaN, -700, 709.5)
   small <- stats::runif(640, -1 / 64, 1 / 64)
   positive <- c(10^stats::runif(3000, -300, 300), stats::runif(1000, 0.5, 2), 1, 0, 5e-324, Inf, -1)
+  halves <- c(outer(c(-1, -0.5, 0, 0.5, 1), c(0, 2^(50:54), -2^(50:54)), `+`))
   expect_close <- function(found, expected) {
     expect_identical(found[!is.finite(expected)], expected[!is.finite(expected)])
     gaps <- abs(found - expected) / pmax(abs(expected), 1e-300)
@@ -14,7 +15,8 @@ test_that("vector functions agree with R's on every instruction set", {
       expect_close(primitive("leave", c(small, wide)), -expm1(-c(small, wide)))
       expect_close(primitive("log", positive), log(positive))
       expect_close(primitive("log1p", c(wide, -1)), log1p(c(wide, -1)))
-      expect_close(primitive("floor", wide), floor(wide))
+      expect_identical(primitive("floor", c(wide, halves)), floor(c(wide, halves)))
+      expect_identical(primitive("exp", c(-800, -Inf), n = 64), numeric(64))
     })
   })
 })
@@ -22,10 +24,10 @@ test_that("vector functions agree with R's on every instruction set", {
 test_that("special functions agree with R's", {
   x <- c(1e-8, 0.3, 1:15, 11.99, 12.5, 1000.5)
   expect_equal(primitive("remainder", x), lgamma(x + 1) - x * log(x) + x, tolerance = 1e-12)
-  counts <- c(0, 10^(1:10))
-  expect_equal(
-    primitive("remainder", counts), -stats::dpois(counts, counts, TRUE), tolerance = 1e-13
-  )
+  counts <- c(0:1100, 10^(4:10), rbind(1:40, 1e4))
+  for_each_instruction_set(function() {
+    expect_lt(max(abs(primitive("remainder", counts) + stats::dpois(counts, counts, TRUE))), 1e-13)
+  })
   expect_equal(primitive("remainder_slope", x), digamma(x + 1) - log(x), tolerance = 1e-12)
   p <- c(10^-(1:30 * 9), 0.3, 0.5, 0.9, 1 - 1e-9)
   expect_equal(primitive("normal_quantile", p), stats::qnorm(p), tolerance = 1e-13)

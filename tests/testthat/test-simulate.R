@@ -88,6 +88,18 @@ test_that("a replicate does not depend on its batch, and is valid data", {
   expect_equal(pal_loglik(model, one), pal_loglik(model, one[c(7, 14, 21), c("time", "cases")]))
 })
 
+test_that("a part of a tile, or of the times, gives the same replicates on every instruction set", {
+  model <- weekly_model()
+  for_each_instruction_set(function() {
+    many <- simulate(model, 130, seed = 9, times = 1:17)
+    for (size in c(1, 2, 5, 9, 63, 65)) {
+      last <- size %% 17 + 1
+      few <- simulate(model, size, seed = 9, times = seq_len(last))
+      expect_equal(few, many[many$sim <= size & many$time <= last, names(few)], ignore_attr = TRUE)
+    }
+  })
+})
+
 test_that("a matrix model's replicate holds its counts under the compartments' names", {
   model <- do.call(
     pal_matrix_model, c(school_spec(), list(params = list(beta = 2, gamma = 0.5, q = 0.8)))
