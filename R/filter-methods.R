@@ -18,9 +18,10 @@
 #' @return `as.data.frame()` has a row for each `time` and variable, with the variable's `type`,
 #'   `name` and `stratum`, its `mean`, any `sd` and quantiles, and the `observed` count.
 #'   Compartments and latents are given the counts up to and including that time, and streams only
-#'   the counts before it. `summary()` adds the rows that fitted worst. `plot()` gives a ggplot,
-#'   with 50% and 95% bands for the moment filter and for a particle filter, which it runs again if
-#'   it did not keep those quantiles.
+#'   the counts before it. A stream with a `window` has its total so far in the window of an
+#'   observed count, and zero outside those. `summary()` adds the rows that fitted worst. `plot()`
+#'   gives a ggplot, with 50% and 95% bands for the moment filter and for a particle filter, which
+#'   it runs again if it did not keep those quantiles.
 #' @examples
 #' sir <- pal_model(
 #'   initial = list(S = 762, I = 1, R = 0),

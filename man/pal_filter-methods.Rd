@@ -35,9 +35,10 @@ stratum.}
 \code{as.data.frame()} has a row for each \code{time} and variable, with the variable's \code{type},
 \code{name} and \code{stratum}, its \code{mean}, any \code{sd} and quantiles, and the \code{observed} count.
 Compartments and latents are given the counts up to and including that time, and streams only
-the counts before it. \code{summary()} adds the rows that fitted worst. \code{plot()} gives a ggplot,
-with 50\% and 95\% bands for the moment filter and for a particle filter, which it runs again if
-it did not keep those quantiles.
+the counts before it. A stream with a \code{window} has its total so far in the window of an
+observed count, and zero outside those. \code{summary()} adds the rows that fitted worst. \code{plot()}
+gives a ggplot, with 50\% and 95\% bands for the moment filter and for a particle filter, which
+it runs again if it did not keep those quantiles.
 }
 \description{
 \code{\link[=pal_filter]{pal_filter()}}, \code{\link[=pal_smc]{pal_smc()}} and \code{\link[=pal_pfilter]{pal_pfilter()}} return a \code{pal_filter}. Its useful fields are:

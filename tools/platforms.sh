@@ -86,7 +86,7 @@ emulate_r() {
   local root=$1 home=$1/usr/lib/R libraries=$1/usr/lib/aarch64-linux-gnu
   cp "$home/etc/Renviron.ucf" "$root/etc/R/Renviron"
   sed -i -E "s#/usr/(local/)?(lib|share|[$][{]libnn[a-z_]*[}])/R#$root&#g" "$home/bin/R" "$root"/etc/R/{Renviron,Makeconf}
-  rm "$root/etc/R/Rprofile.site"
+  rm "$root"/etc/R/*.site
   for program in "$home/bin/exec/R" "$home/bin/Rscript"; do
     local binary=$root/${program##*/}
     mv "$program" "$binary"

@@ -28,7 +28,9 @@ test_that("intervals repeat, and leave R's generator alone", {
   fit <- school_fit()
   withr::local_seed(1)
   before <- .Random.seed
-  expect_identical(confint(fit), confint(fit, method = "sandwich"))
+  expect_identical(confint(fit), confint(school_fit()))
+  steady <- pal_fit(poisson_model(), poisson_data(), seed = 1)
+  expect_identical(confint(steady), confint(steady, method = "sandwich"))
   expect_identical(confint(fit, "q"), confint(fit)["q", , drop = FALSE])
   expect_false(identical(vcov(fit), vcov(fit, seed = 2)))
   expect_identical(.Random.seed, before)

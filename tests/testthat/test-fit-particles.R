@@ -32,9 +32,10 @@ test_that("dozens of parameters, each for its own block, are fitted together", {
   strata <- paste0("town", 1:32)
   counts <- withr::with_seed(2, matrix(stats::rnbinom(32 * 25, 5, mu = rep(2:33, each = 25)), 25))
   data <- data.frame(time = 1:25, stratum = rep(strata, each = 25), seen = c(counts))
+  # With 1,000 particles a run's noise is 1.5, which hides errors of the size that is tested.
   fit <- pal_fit(
     mixed_arrivals(strata, rep(10, 32)), data, list(k = 5), "k",
-    blocks = "strata", seed = 1
+    particles = 5000, blocks = "strata", seed = 1
   )
   means <- colMeans(counts)
   errors <- 2 * sqrt((means + means^2 / 5) / 25)
