@@ -50,6 +50,7 @@ work <- alist(
 direct <- alist(
   core$core_quick_loglik(environment(pal_objective(sir, school))$handle, coef(sir), TRUE),
   pal_objective(sir, school)(list(beta = 3)),
+  core$with_counts(core$new_engine(core$new_problem(sir, school), "pal"), matrix(1, 14))$method,
   core$core_instruction_sets(),
   core$core_primitive("exp", 1, 0, 1)
 )
