@@ -11,11 +11,7 @@ strict="-O2 -Wall -Wextra -Werror"
 core_tests=${2:-'^(core-|dense|engine-|filter-|simulate$)'}
 export MAKEFLAGS="-j${JOBS:-$(getconf _NPROCESSORS_ONLN)}" NOT_CRAN=true
 
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-mkdir "$scratch/epipal" "$scratch/library"
-cp -R DESCRIPTION NAMESPACE R data inst src "$scratch/epipal"
-find "$scratch/epipal/src" \( -name '*.o' -o -name '*.so' \) -delete
+source tools/scratch.sh
 
 need() {
   for program in "$@"; do
@@ -27,7 +23,8 @@ quietly() { "$@" > "$scratch/log" 2>&1 || { tail -n 40 "$scratch/log"; exit 1; }
 
 # Warnings in the headers of R and of other packages are not ours.
 system_headers() {
-  "$1" --no-echo -e 'headers <- file.path(find.package(c("Rcpp", "RcppEigen", "RcppParallel")), "include")' \
+  "$1" --no-echo -e 'source("tools/setup.R")' \
+    -e 'headers <- file.path(find.package(names(declared("LinkingTo"))), "include")' \
     -e 'cat(paste("-isystem", c(Sys.getenv("R_INCLUDE_DIR"), headers)))'
 }
 
@@ -59,10 +56,12 @@ with_libcxx() {
 with_mingw() {
   local compiler=x86_64-w64-mingw32-g++-posix
   need $compiler
+  local headers
+  headers=$(system_headers R)
   cd "$scratch/epipal/src"
   local sources=(*/*.cpp)
   make -s -f /dev/null "${sources[@]/%.cpp/.o}" CXX=$compiler \
-    CXXFLAGS="-std=gnu++17 $strict -I. -DNDEBUG -DRCPP_PARALLEL_USE_TBB=0 $(system_headers R)"
+    CXXFLAGS="-std=gnu++17 $strict -I. -DNDEBUG -DRCPP_PARALLEL_USE_TBB=0 $headers"
   $compiler -shared -o core.dll "${sources[@]/%.cpp/.o}"
 }
 

@@ -21,11 +21,7 @@ case $mode in
   *) sed -n '3,5s/^# //p' "$0" >&2; exit 2 ;;
 esac
 
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-mkdir "$scratch/epipal" "$scratch/library"
-cp -R DESCRIPTION NAMESPACE R data inst src "$scratch/epipal"
-find "$scratch/epipal/src" \( -name '*.o' -o -name '*.so' \) -delete
+source tools/scratch.sh
 {
   echo "-include ${R_MAKEVARS_USER:-$HOME/.R/Makevars}"
   if [ "$mode" != gctorture ]; then
