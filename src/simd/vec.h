@@ -15,7 +15,6 @@
 namespace epipal::EPIPAL_ISA {
 
 constexpr int kLanes = EPIPAL_LANES;
-constexpr int kVectorsPerTile = kTile / kLanes;
 
 using Vec = double __attribute__((vector_size(8 * kLanes)));
 using Bits = std::uint64_t __attribute__((vector_size(8 * kLanes)));
